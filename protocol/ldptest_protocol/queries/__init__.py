@@ -1,0 +1,20 @@
+"""Queries: public descriptions of randomisers, each epsilon-LDP whatever its parameters.
+
+A query holds no probability and no epsilon. The client takes epsilon from the study that it
+pinned and derives every threshold itself, so an aggregator cannot ask for less noise.
+"""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ldptest_protocol.queries.bit import BitQuery
+from ldptest_protocol.queries.hypercube import HypercubeQuery
+from ldptest_protocol.queries.laplace import LaplaceQuery
+from ldptest_protocol.queries.unary import UnaryQuery
+
+__all__ = ["BitQuery", "HypercubeQuery", "LaplaceQuery", "Query", "UnaryQuery"]
+
+Query = Annotated[
+    UnaryQuery | BitQuery | HypercubeQuery | LaplaceQuery, Field(discriminator="kind")
+]

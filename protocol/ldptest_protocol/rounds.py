@@ -1,0 +1,56 @@
+"""A round, and how people are dealt to its queries."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from ldptest_protocol.limits import MAX_QUERIES, MAX_ROUNDS
+from ldptest_protocol.model import Integers, Real, Strict, Values, Whole
+from ldptest_protocol.queries import Query
+from ldptest_protocol.randomness import Randomness
+from ldptest_protocol.study import Study
+from ldptest_protocol.views import Packed
+
+
+class Ask(Strict):
+    query: Query
+    weight: Real = Field(
+        default=1.0, ge=1e-9, le=1e9, description="People are dealt in proportion to this."
+    )
+
+
+class Round(Strict):
+    number: Whole = Field(ge=1, le=MAX_ROUNDS)
+    last: bool = Field(strict=True)
+    percent: Whole = Field(ge=1, le=100, description="Planned share of each group.")
+    asks: tuple[Ask, ...] = Field(min_length=1, max_length=MAX_QUERIES)
+
+    def quota(self, people: int, unasked: int) -> int:
+        """How many of a holder's people belong in this round.
+
+        Rounding up means that holders who together have the planned size fill the round.
+        """
+        return unasked if self.last else min(unasked, share_of(people, self.percent))
+
+    def deal(self, people: int, randomness: Randomness) -> Integers:
+        """How many people take each query: within one of its share, and right on average."""
+        cumulative = np.cumsum([ask.weight for ask in self.asks])
+        ends = np.floor(cumulative / cumulative[-1] * people + randomness.unit(1))
+        return np.diff(np.minimum(ends, people).astype(np.int64), prepend=0)
+
+    def answer(
+        self, study: Study, values: Values, randomness: Randomness
+    ) -> Iterator[tuple[int, Packed]]:
+        """Give each query's index and views. `values` must already be in random order."""
+        filled = study.domain.fill(values, randomness)
+        start = 0
+        for index, count in enumerate(self.deal(len(values), randomness).tolist()):
+            if count:
+                dealt = filled[start : start + count]
+                yield index, self.asks[index].query.answer(dealt, study.epsilon, randomness)
+                start += count
+
+
+def share_of(people: int, percent: int) -> int:
+    return -(-people * percent // 100)
