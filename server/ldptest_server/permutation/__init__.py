@@ -1,0 +1,1 @@
+"""Permutation tests on private views. Ties count against rejection and are decided exactly."""

@@ -1,0 +1,113 @@
+"""Relabellings as bit masks: one bit a person, set for those put in the first group.
+
+Stored results depend on the masks that a seed gives. Changing a constant or the order of
+draws here breaks `ldptest verify` for them.
+"""
+
+import itertools
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldptest_protocol.model import Bits
+from ldptest_server.permutation.seeds import Seed
+
+Words = NDArray[np.uint64]
+
+_MOST_PEOPLE_RANKED = 8192
+_BITS_PER_BATCH = 2**22
+_MOST_ENUMERATED = 20_000
+
+
+def to_words(bits: Bits) -> Words:
+    """Pack each row into 64-bit words, person i at bit i % 64 of word i // 64."""
+    octets = np.zeros((len(bits), -(-bits.shape[1] // 64) * 8), np.uint8)
+    octets[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
+    return octets.view("<u8")
+
+
+def to_bits(words: Words, people: int) -> Bits:
+    octets = words.view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=people, bitorder="little").view(np.bool_)
+
+
+def batches(people: int, resamples: int, seed: Seed) -> list[tuple[int, Seed]]:
+    """Split the resamples into batches with a stream each, for any worker to draw."""
+    size = max(1, min(512, _BITS_PER_BATCH // people))
+    starts = range(0, resamples, size)
+    return [(min(size, resamples - start), seed.child(start // size)) for start in starts]
+
+
+def draw_masks(people: int, first: int, count: int, seed: Seed) -> Words:
+    """Independent masks, uniform among those with exactly `first` ones."""
+    generator = seed.generator()
+    if people <= _MOST_PEOPLE_RANKED:
+        return _by_ranking(people, first, count, generator)
+    fewer = min(first, people - first)
+    masks = np.stack([_by_repair(people, fewer, generator) for _ in range(count)])
+    if fewer != first:
+        np.invert(masks, out=masks)
+        masks[:, -1] &= _last_word(people)
+    return masks
+
+
+def can_enumerate(people: int, first: int) -> bool:
+    return people <= 200 and math.comb(people, first) <= _MOST_ENUMERATED
+
+
+@lru_cache(maxsize=8)
+def all_masks(people: int, first: int) -> Words:
+    chosen = np.array(list(itertools.combinations(range(people), first)))
+    bits = np.zeros((len(chosen), people), np.bool_)
+    np.put_along_axis(bits, chosen, True, axis=1)
+    return to_words(bits)
+
+
+def _by_ranking(people: int, first: int, count: int, generator: np.random.Generator) -> Words:
+    """Take the people with the lowest random keys. A tie at the cut is drawn again."""
+    raw = generator.bit_generator.random_raw((count, -(-people // 2)))
+    keys = raw.view("<u4")[:, :people]
+    cut = np.partition(keys, first - 1, axis=1)[:, first - 1 : first]
+    masks = to_words(keys <= cut)
+    tied = np.flatnonzero(np.bitwise_count(masks).sum(axis=1) != first)
+    if tied.size:
+        masks[tied] = _by_ranking(people, first, tied.size, generator)
+    return masks
+
+
+def _by_repair(people: int, ones: int, generator: np.random.Generator) -> Words:
+    """Set bits independently at about the right rate, then flip random ones to the count.
+
+    Every step treats all people alike, so the mask is uniform among those with that count.
+    """
+    digits = people.bit_length() // 2
+    rate = (ones << digits) // people
+    mask = np.zeros(-(-people // 64), np.uint64)
+    for digit in range((rate & -rate).bit_length() - 1 if rate else digits, digits):
+        fair = generator.bit_generator.random_raw(mask.size)
+        (np.bitwise_or if rate >> digit & 1 else np.bitwise_and)(mask, fair, out=mask)
+    mask[-1] &= _last_word(people)
+
+    octets = mask.view(np.uint8)
+    excess = int(np.bitwise_count(mask).sum()) - ones
+    while excess:
+        surplus = excess > 0
+        eligible = ones + excess if surplus else people - ones - excess
+        tries = (abs(excess) + 4 * math.isqrt(abs(excess))) * people // eligible
+        places = (generator.bit_generator.random_raw(tries) % np.uint64(people)).astype(np.int64)
+        places = places[(octets[places >> 3] >> (places & 7) & 1) == surplus]
+        places = _first_distinct(places, abs(excess))
+        np.bitwise_xor.at(octets, places >> 3, (1 << (places & 7)).astype(np.uint8))
+        excess += -places.size if surplus else places.size
+    return mask
+
+
+def _first_distinct(places: NDArray[np.int64], most: int) -> NDArray[np.int64]:
+    _, firsts = np.unique(places, return_index=True)
+    return places[np.sort(firsts)[:most]]
+
+
+def _last_word(people: int) -> np.uint64:
+    return np.uint64(2**64 - 1 >> -people % 64)

@@ -1,0 +1,116 @@
+"""Both groups' views of one query, and their column sums under relabelling."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldptest_protocol.model import Floats, Integers
+from ldptest_protocol.views import Packed, unpack
+from ldptest_server.permutation import masks
+from ldptest_server.permutation.columns import column_sums, masked_sums, transpose
+from ldptest_server.permutation.seeds import Seed
+
+# Rows of first-group column sums. They are integers, except in simulation's normal limit.
+Sums = NDArray[Any]
+
+THREADS = min(8, os.cpu_count() or 1)
+
+# These three decide which random stream a stored result used, so they cannot change.
+_WIDEST_COUNTED = 16
+_PEOPLE_PER_DISTINCT_VIEW = 32
+_COUNTS_PER_BATCH = 2**18
+
+
+class Reports(ABC):
+    """All that a procedure may know about the answers to one query."""
+
+    sizes: tuple[int, int]
+
+    @property
+    @abstractmethod
+    def sums(self) -> Integers:
+        """Each group's count of ones in each column, of shape (2, width)."""
+
+    @abstractmethod
+    def relabel(self, resamples: int, seed: Seed) -> Iterator[Sums]:
+        """The first group's sums under random relabellings, a block of rows at a time."""
+
+    def enumerate(self) -> Integers | None:
+        """The first group's sums under every relabelling, if there are few."""
+        return None
+
+    @property
+    def means(self) -> Floats:
+        """Each group's share of ones in each column. An empty group gives one half."""
+        sizes = np.array(self.sizes)[:, None]
+        return np.where(sizes > 0, self.sums / np.maximum(sizes, 1), 0.5)
+
+
+class PackedReports(Reports):
+    def __init__(self, first: Packed, second: Packed, width: int) -> None:
+        self.sizes = len(first), len(second)
+        self._groups = first, second
+        self._width = width
+
+    @cached_property
+    def sums(self) -> Integers:
+        return np.array([column_sums(views, self._width) for views in self._groups])
+
+    def enumerate(self) -> Integers | None:
+        if not masks.can_enumerate(sum(self.sizes), self.sizes[0]):
+            return None
+        return masked_sums(self._columns(), masks.all_masks(sum(self.sizes), self.sizes[0]))
+
+    def relabel(self, resamples: int, seed: Seed) -> Iterator[Sums]:
+        if self._width <= _WIDEST_COUNTED:
+            distinct, counts = self._distinct
+            if len(counts) * _PEOPLE_PER_DISTINCT_VIEW <= sum(self.sizes):
+                return relabel_counted(distinct, counts, self.sizes[0], resamples, seed)
+        return self._relabel_by_masks(resamples, seed)
+
+    @cached_property
+    def _distinct(self) -> tuple[Integers, Integers]:
+        size = self._groups[0].shape[1]
+        tallies = [
+            np.bincount(np.ascontiguousarray(views).view(f"<u{size}")[:, 0], minlength=256**size)
+            for views in self._groups
+        ]
+        counts = tallies[0] + tallies[1]
+        codes = np.flatnonzero(counts)
+        packed = codes.astype(f"<u{size}")[:, None].view(np.uint8)
+        return unpack(packed, self._width).astype(np.int64), counts[codes]
+
+    def _columns(self) -> masks.Words:
+        return transpose(np.concatenate(self._groups), self._width)
+
+    def _relabel_by_masks(self, resamples: int, seed: Seed) -> Iterator[Sums]:
+        people, columns = sum(self.sizes), self._columns()
+
+        def work(batch: tuple[int, Seed]) -> Integers:
+            return masked_sums(columns, masks.draw_masks(people, self.sizes[0], *batch))
+
+        batches = masks.batches(people, resamples, seed)
+        if THREADS == 1 or people * resamples < 2**24:
+            yield from map(work, batches)
+            return
+        with ThreadPoolExecutor(THREADS) as pool:
+            # A window at a time, so that finished blocks do not pile up.
+            for start in range(0, len(batches), 16 * THREADS):
+                yield from pool.map(work, batches[start : start + 16 * THREADS])
+
+
+def relabel_counted(
+    distinct: Integers, counts: Integers, first: int, resamples: int, seed: Seed
+) -> Iterator[Sums]:
+    """Draw how many of each distinct view the first group gets, at a cost free of the people."""
+    generator = seed.generator()
+    step = max(1, _COUNTS_PER_BATCH // len(counts))
+    for start in range(0, resamples, step):
+        size = min(step, resamples - start)
+        yield generator.multivariate_hypergeometric(counts, first, size=size) @ distinct
