@@ -1,0 +1,15 @@
+"""Two-sample testing under local differential privacy."""
+
+from ldptest._in_memory import permutation_test, two_sample_test
+from ldptest_protocol.errors import AggregatorError, InvalidInputError, LdptestError, PrivacyError
+from ldptest_server.procedures.result import Result
+
+__all__ = [
+    "AggregatorError",
+    "InvalidInputError",
+    "LdptestError",
+    "PrivacyError",
+    "Result",
+    "permutation_test",
+    "two_sample_test",
+]

@@ -1,0 +1,104 @@
+"""What every procedure offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ldptest_protocol.queries import Query
+from ldptest_protocol.rounds import Ask, share_of
+from ldptest_protocol.study import Study
+from ldptest_server.permutation.outcome import Outcome, Resampling, resamples_for
+from ldptest_server.permutation.reports import Reports
+from ldptest_server.permutation.seeds import Seed
+
+# The fewest reports from each group that any test is run on.
+FEWEST_REPORTS = 2
+HALVES = (50, 50)
+
+
+@dataclass(frozen=True)
+class Answers:
+    query: Query
+    reports: Reports
+
+
+# The closed rounds in order, each with the answers to its queries in order.
+History = Sequence[Sequence[Answers]]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One sub-test. It has no outcome if it had too few reports."""
+
+    name: str
+    sizes: tuple[int, int]
+    outcome: Outcome | None
+    # The share of alpha that it was given, in a Bonferroni combination.
+    share: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    pvalue: Fraction
+    # The test whose statistic is shown.
+    leading: Outcome
+    parts: Sequence[Part] = field(default=())
+
+
+class Procedure(ABC):
+    """The planned share of people in each round, what to ask them, and how to conclude."""
+
+    percents: tuple[int, ...] = (100,)
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+
+    @abstractmethod
+    def asks(self, history: History) -> Sequence[Ask]:
+        """The queries of the round after `history`."""
+
+    @abstractmethod
+    def conclude(self, history: History, seed: Seed) -> Finding | None:
+        """The test after the last round, or None if too few people answered."""
+
+    def check(self) -> None:
+        """Raise InvalidInputError, with what to change, if the plan cannot work."""
+
+
+class SingleTest(Procedure, ABC):
+    """A procedure that ends in one permutation test on the one query of its last round."""
+
+    # Whether the permutation law is known, so that no resampling is needed.
+    exact = False
+
+    def __init__(self, study: Study, share: Fraction = Fraction(1)) -> None:
+        super().__init__(study)
+        self.share = share
+
+    @abstractmethod
+    def test(self, answers: Answers, resampling: Resampling) -> Outcome: ...
+
+    def check(self) -> None:
+        self._resamples()
+
+    def _resamples(self) -> int:
+        if self.exact and self.study.n_resamples is None:
+            return 0
+        return resamples_for(self.study.alpha * self.share, self.study.n_resamples)
+
+    def conclude(self, history: History, seed: Seed) -> Finding | None:
+        (answers,) = history[-1]
+        if min(answers.reports.sizes) < FEWEST_REPORTS:
+            return None
+        forced = self.study.n_resamples is not None
+        outcome = self.test(answers, Resampling(self._resamples(), forced, seed))
+        return Finding(outcome.pvalue, outcome)
+
+
+def round_sizes(people: int, percents: Sequence[int]) -> list[int]:
+    """How a group of this size is split between the rounds."""
+    sizes: list[int] = []
+    for percent in percents[:-1]:
+        sizes.append(min(people - sum(sizes), share_of(people, percent)))
+    return [*sizes, people - sum(sizes)]
