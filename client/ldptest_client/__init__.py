@@ -1,0 +1,13 @@
+"""The only code that meets raw values. With `ldptest_protocol`, all that privacy rests on."""
+
+from ldptest_client._client import Client, Receipt
+from ldptest_protocol.errors import AggregatorError, InvalidInputError, LdptestError, PrivacyError
+
+__all__ = [
+    "AggregatorError",
+    "Client",
+    "InvalidInputError",
+    "LdptestError",
+    "PrivacyError",
+    "Receipt",
+]
