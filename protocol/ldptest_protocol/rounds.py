@@ -37,7 +37,9 @@ class Round(Strict):
         """How many people take each query: within one of its share, and right on average."""
         cumulative = np.cumsum([ask.weight for ask in self.asks])
         ends = np.floor(cumulative / cumulative[-1] * people + randomness.unit(1))
-        return np.diff(np.minimum(ends, people).astype(np.int64), prepend=0)
+        counts: Integers = np.minimum(ends, people).astype(np.int64)
+        counts[1:] -= counts[:-1].copy()
+        return counts
 
     def answer(
         self, study: Study, values: Values, randomness: Randomness

@@ -54,7 +54,8 @@ class SeriesScore(Strict):
         basis.check_terms(self.terms, domain)
 
     def evaluate(self, values: Values) -> Floats:
-        return basis.evaluate(self.terms, values) @ np.array(self.coefficients)
+        scores: Floats = basis.evaluate(self.terms, values) @ np.array(self.coefficients)
+        return scores
 
 
 Score = Annotated[TableScore | SeriesScore, Field(discriminator="kind")]

@@ -53,4 +53,5 @@ class HypercubeQuery(BaseQuery):
         drawn = randomness.fair_bits(len(corners), self.width)
         far = randomness.equal_coins(self.threshold(epsilon), (len(corners),))
         lead = 2 * np.count_nonzero(drawn == corners, axis=1) - self.width
-        return drawn ^ np.where(far, lead > 0, lead < 0)[:, None]
+        views: Bits = drawn ^ np.where(far, lead > 0, lead < 0)[:, None]
+        return views

@@ -12,7 +12,7 @@ from ldptest_protocol.randomness import SCALE, Randomness
 from ldptest_protocol.thresholds import exp_below
 
 WIDTH = 12
-RING = 2**WIDTH
+RING = 1 << WIDTH
 _PEAK_WEIGHT = 2**48
 
 

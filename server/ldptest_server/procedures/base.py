@@ -62,6 +62,7 @@ class Procedure(ABC):
     def conclude(self, history: History, seed: Seed) -> Finding | None:
         """The test after the last round, or None if too few people answered."""
 
+    @abstractmethod
     def check(self) -> None:
         """Raise InvalidInputError, with what to change, if the plan cannot work."""
 

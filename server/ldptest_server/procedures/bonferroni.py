@@ -50,7 +50,8 @@ class Bonferroni(Procedure):
         return merged
 
     def conclude(self, history: History, seed: Seed) -> Finding | None:
-        parts, adjusted = [], []
+        parts: list[Part] = []
+        adjusted = []
         for name, (test, own) in zip(self._tests, self._split(history), strict=True):
             finding = test.conclude(own, seed.child(len(parts)))
             outcome = finding.leading if finding else None

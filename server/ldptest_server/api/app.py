@@ -1,0 +1,32 @@
+"""The ASGI application."""
+
+from functools import cache, partial
+
+from fastapi import FastAPI
+
+from ldptest_server.api import errors, openapi, routes
+from ldptest_server.service.aggregator import Aggregator
+
+
+def create_app(aggregator: Aggregator) -> FastAPI:
+    app = FastAPI(
+        title="ldptest aggregator",
+        version="1",
+        lifespan=lambda _: aggregator.running(),
+        # The stock pages load from a CDN, and the stock telemetry can see request bodies.
+        docs_url=None,
+        redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+    )
+    errors.install(app)
+    app.include_router(routes.participant_routes(aggregator))
+    app.include_router(routes.operator_routes(aggregator))
+
+    @app.get("/healthz", tags=["Operations"])
+    def health() -> dict[str, str]:
+        """Whether the aggregator can read its database. Needs no token."""
+        aggregator.store.ping()
+        return {"status": "ok"}
+
+    app.openapi = cache(partial(openapi.describe, app))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,41 @@
+"""Request bodies: read only after the token is checked, and within the limits."""
+
+import asyncio
+from typing import Any, TypeVar
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+from starlette.requests import ClientDisconnect
+
+from ldptest_protocol.errors import explain
+from ldptest_protocol.limits import MAX_BODY_BYTES
+from ldptest_server.problems import Reason, Refusal
+
+BODY_SECONDS = 60
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+async def read_body(request: Request, model: type[Model]) -> Model:
+    too_large = f"A body may have at most {MAX_BODY_BYTES:,} bytes."
+    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise Refusal(Reason.BODY_TOO_LARGE, too_large)
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_SECONDS):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > MAX_BODY_BYTES:
+                    raise Refusal(Reason.BODY_TOO_LARGE, too_large)
+    except (TimeoutError, ClientDisconnect):
+        raise Refusal(Reason.BODY_TOO_SLOW) from None
+    try:
+        return model.model_validate_json(body)
+    except ValidationError as error:
+        raise Refusal(Reason.INVALID_REQUEST, explain(error)) from None
+
+
+def documented(model: type[BaseModel]) -> dict[str, Any]:
+    """The OpenAPI description of a body that `read_body` reads."""
+    schema = {"$ref": f"#/components/schemas/{model.__name__}"}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}

@@ -1,0 +1,110 @@
+"""The routes under /v1. None of them knows one method from another."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Request
+from fastapi.responses import StreamingResponse
+
+from ldptest_protocol.limits import MAX_ROUNDS, MAX_WAIT_SECONDS
+from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Announcement, Batch
+from ldptest_protocol.study import Study
+from ldptest_server.api.bodies import documented, read_body
+from ldptest_server.export import Export
+from ldptest_server.problems import Reason, Refusal
+from ldptest_server.procedures.result import Result
+from ldptest_server.service.aggregator import Aggregator
+from ldptest_server.status import Created, Listing, Status
+from ldptest_server.storage.intake import Submission
+
+StudyId = Annotated[str, Path(pattern=STUDY_ID_PATTERN)]
+Wait = Annotated[
+    float, Query(ge=0, le=MAX_WAIT_SECONDS, description="Seconds to hold the request for news.")
+]
+
+
+def _bearer(request: Request) -> str:
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        raise Refusal(Reason.UNAUTHORIZED, "Send a token as `Authorization: Bearer TOKEN`.")
+    return token.strip()
+
+
+def participant_routes(aggregator: Aggregator) -> APIRouter:
+    router = APIRouter(prefix="/v1/studies", tags=["Participants"])
+
+    @router.post("/{study_id}/uploads", openapi_extra=documented(Batch))
+    async def upload(study_id: StudyId, request: Request) -> Acknowledgement:
+        """Store views. The reply comes once they are on disk, and repeating is harmless."""
+        token_hash = await aggregator.check_submit_token(study_id, _bearer(request), fresh=False)
+        batch = await read_body(request, Batch)
+        return await aggregator.writer.submit(Submission(study_id, token_hash, batch))
+
+    @router.get("/{study_id}/round")
+    async def current_round(
+        study_id: StudyId,
+        request: Request,
+        after: Annotated[int, Query(ge=0, le=MAX_ROUNDS)] = 0,
+        wait: Wait = 0,
+    ) -> Announcement:
+        """The study and its open round. `wait` holds on for a round past `after`, or the end."""
+        token = _bearer(request)
+        if not aggregator.is_operator(token):
+            await aggregator.check_submit_token(study_id, token, fresh=True)
+        return await aggregator.announce(study_id, after, wait)
+
+    return router
+
+
+def operator_routes(aggregator: Aggregator) -> APIRouter:
+    async def require_operator(request: Request) -> None:
+        if not aggregator.is_operator(_bearer(request)):
+            raise Refusal(Reason.UNAUTHORIZED, "This is not the operator's token.")
+
+    router = APIRouter(
+        prefix="/v1/studies", tags=["Operator"], dependencies=[Depends(require_operator)]
+    )
+    store = aggregator.store
+
+    @router.post("", status_code=201, openapi_extra=documented(Study))
+    async def create_study(request: Request) -> Created:
+        """Create a study and open its first round."""
+        return await aggregator.create(await read_body(request, Study))
+
+    @router.get("")
+    def list_studies(
+        limit: Annotated[int, Query(ge=1, le=1000)] = 1000,
+        offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    ) -> Listing:
+        """The studies, newest first."""
+        return Listing(studies=tuple(store.summaries(limit, offset)))
+
+    @router.get("/{study_id}")
+    def status(study_id: StudyId) -> Status:
+        """Counts by round and group. It shows nothing of the views."""
+        return store.status(study_id)
+
+    @router.post("/{study_id}/rounds/{number}/close")
+    async def close_round(
+        study_id: StudyId, number: Annotated[int, Path(ge=1, le=MAX_ROUNDS)]
+    ) -> Status:
+        """Close a round with the reports that it has. Repeating is harmless."""
+        return await aggregator.close_round(study_id, number)
+
+    @router.get("/{study_id}/result")
+    async def result(study_id: StudyId, wait: Wait = 0) -> Result:
+        """The result, once the study has ended."""
+        return await aggregator.result(study_id, wait)
+
+    @router.get("/{study_id}/export", response_model=Export)
+    async def export(study_id: StudyId) -> StreamingResponse:
+        """The views, the seed and the result of a study that has ended."""
+        document = await asyncio.to_thread(store.export, study_id)
+        return StreamingResponse(document.stream(), media_type="application/json")
+
+    @router.delete("/{study_id}", status_code=204)
+    def delete_study(study_id: StudyId) -> None:
+        """Delete a study and its views."""
+        store.delete(study_id)
+
+    return router

@@ -1,0 +1,1 @@
+"""The running aggregator: what happens between the routes and the store."""

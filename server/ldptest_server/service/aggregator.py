@@ -1,0 +1,87 @@
+"""The aggregator's operations, apart from HTTP."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.limits import MAX_ROUNDS
+from ldptest_protocol.messages import Announcement
+from ldptest_protocol.study import Study
+from ldptest_server import tokens
+from ldptest_server.problems import Reason, Refusal
+from ldptest_server.procedures.course import Course
+from ldptest_server.procedures.result import Result
+from ldptest_server.service.conductor import Conductor
+from ldptest_server.service.watcher import Watcher
+from ldptest_server.service.writer import Writer
+from ldptest_server.status import Created, Status
+from ldptest_server.storage.store import Store
+
+_TOKENS_REMEMBERED = 10_000
+
+
+class Aggregator:
+    def __init__(self, store: Store, operator_token: str) -> None:
+        self.store = store
+        self._operator_hash = tokens.hash_token(operator_token)
+        self._submit_hashes: dict[str, bytes] = {}
+        self.watcher = Watcher(store)
+        self._conductor = Conductor(store, self._poke_watcher)
+        self.writer = Writer(store, self._conductor.wake)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self._loop = asyncio.get_running_loop()
+        tasks = [asyncio.create_task(self.writer.run()), asyncio.create_task(self.watcher.run())]
+        self._conductor.start()
+        try:
+            yield
+        finally:
+            await asyncio.to_thread(self._conductor.stop)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _poke_watcher(self) -> None:
+        self._loop.call_soon_threadsafe(self.watcher.poke)
+
+    def is_operator(self, token: str) -> bool:
+        return tokens.matches(token, self._operator_hash)
+
+    async def check_submit_token(self, study_id: str, token: str, *, fresh: bool) -> bytes:
+        """Give the token's hash if it is this study's.
+
+        Unless `fresh`, a remembered hash will do: storing an upload checks it again.
+        """
+        expected = None if fresh else self._submit_hashes.get(study_id)
+        if expected is None or not tokens.matches(token, expected):
+            expected = await asyncio.to_thread(self.store.token_hash, study_id)
+            if len(self._submit_hashes) >= _TOKENS_REMEMBERED:
+                self._submit_hashes.clear()
+            self._submit_hashes[study_id] = expected
+            if not tokens.matches(token, expected):
+                raise Refusal(Reason.UNAUTHORIZED, "This is not the study's submit token.")
+        return expected
+
+    async def create(self, study: Study) -> Created:
+        try:
+            course = await asyncio.to_thread(Course, study)
+        except InvalidInputError as error:
+            raise Refusal(Reason.UNWORKABLE_STUDY, str(error)) from None
+        token = tokens.new_token()
+        study_id = await asyncio.to_thread(self.store.create, course, tokens.hash_token(token))
+        return Created(id=study_id, submit_token=token, digest=study.digest, method=course.method)
+
+    async def announce(self, study_id: str, after: int, wait: float) -> Announcement:
+        await self.watcher.wait(study_id, after, wait)
+        return await asyncio.to_thread(self.store.announce, study_id)
+
+    async def close_round(self, study_id: str, number: int) -> Status:
+        await asyncio.to_thread(self.store.close_round, study_id, number)
+        self._conductor.wake()
+        return await asyncio.to_thread(self.store.status, study_id)
+
+    async def result(self, study_id: str, wait: float) -> Result:
+        await self.watcher.wait(study_id, MAX_ROUNDS, wait)
+        return await asyncio.to_thread(self.store.result, study_id)

@@ -1,0 +1,118 @@
+"""Every change of a study's state.
+
+    collecting --(counts, deadline or operator)--> computing --> collecting, or finished
+
+Each change happens under the study's lock and only from the state it expects, so a round closes
+once and has one successor however many requests or replicas race. None looks at a view.
+
+`computing` is durable work to do. An aggregator leases it, and another takes over if the lease
+runs out. The lease only saves effort: the work is deterministic, and the first commit wins.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from ldptest_protocol.rounds import Round
+from ldptest_server.problems import Reason, Refusal
+from ldptest_server.procedures.base import round_sizes
+from ldptest_server.procedures.course import Course
+from ldptest_server.procedures.result import Result
+from ldptest_server.storage.schema import rounds, studies, tallies
+
+_HEAD = sa.select(studies.c.state, studies.c.round, studies.c.due_at, studies.c.token_hash).where(
+    studies.c.id == sa.bindparam("study")
+)
+_LOCKED_HEAD = _HEAD.with_for_update()
+_TALLIES = (
+    sa.select(tallies.c.round, tallies.c.group_index, *tallies.c["planned", "reports", "late"])
+    .where(tallies.c.study_id == sa.bindparam("study"))
+    .order_by(tallies.c.round, tallies.c.group_index)
+)
+
+
+@dataclass
+class Tally:
+    round: int
+    group: int
+    planned: int
+    reports: int
+    late: int
+
+
+def head(connection: sa.Connection, study_id: str, *, lock: bool = False) -> sa.Row[*tuple[Any, ...]]:
+    """The study's state, round, due time and token hash."""
+    row = connection.execute(_LOCKED_HEAD if lock else _HEAD, {"study": study_id}).first()
+    if row is None:
+        raise Refusal(Reason.STUDY_NOT_FOUND)
+    return row
+
+
+def read_tallies(connection: sa.Connection, study_id: str) -> list[Tally]:
+    return [Tally(*row) for row in connection.execute(_TALLIES, {"study": study_id})]
+
+
+def needed(counts: Sequence[Tally], round_: Round) -> list[int]:
+    """The reports that each group still needs for the open round to close."""
+    lacking = []
+    for current in (tally for tally in counts if tally.round == round_.number):
+        if not round_.last:
+            lacking.append(max(0, current.planned - current.reports))
+            continue
+        # Whoever overfilled an earlier round, or was late for it, will not answer this one.
+        own = [tally for tally in counts if tally.group == current.group]
+        unheard = sum(tally.planned - tally.reports - tally.late for tally in own)
+        lacking.append(max(unheard, 0 if current.reports else 1))
+    return lacking
+
+
+def open_round(
+    connection: sa.Connection, study_id: str, course: Course, round_: Round, now: float
+) -> None:
+    number, seconds = round_.number, course.study.round_seconds
+    _set(connection, study_id, state="collecting", round=number, due_at=seconds and now + seconds)
+    connection.execute(
+        rounds.insert().values(
+            study_id=study_id, number=number, broadcast=round_.model_dump_json(), opened_at=now
+        )
+    )
+    for group, size in enumerate(course.study.sizes):
+        planned = round_sizes(size, course.procedure.percents)[number - 1]
+        connection.execute(
+            tallies.insert().values(
+                study_id=study_id,
+                round=number,
+                group_index=group,
+                planned=planned,
+                reports=0,
+                late=0,
+            )
+        )
+
+
+def close_round(connection: sa.Connection, study_id: str, number: int, now: float) -> None:
+    _set(connection, study_id, state="computing", due_at=0)
+    this_round = (rounds.c.study_id == study_id) & (rounds.c.number == number)
+    connection.execute(rounds.update().where(this_round).values(closed_at=now))
+
+
+def lease(connection: sa.Connection, study_id: str, until: float) -> None:
+    _set(connection, study_id, due_at=until)
+
+
+def finish(connection: sa.Connection, study_id: str, result: Result) -> None:
+    _set(
+        connection,
+        study_id,
+        state="finished",
+        due_at=None,
+        result=result.model_dump_json(),
+        numpy_version=np.__version__,
+    )
+
+
+def _set(connection: sa.Connection, study_id: str, **values: object) -> None:
+    connection.execute(studies.update().where(studies.c.id == study_id).values(**values))

@@ -1,0 +1,77 @@
+"""The tables as they are today. Every change needs a migration."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+
+def _study_id() -> sa.Column[str]:
+    key = sa.ForeignKey("studies.id", ondelete="CASCADE")
+    return sa.Column("study_id", sa.String(16), key, nullable=False)
+
+
+studies = sa.Table(
+    "studies",
+    metadata,
+    sa.Column("id", sa.String(16), primary_key=True),
+    sa.Column("specification", sa.Text, nullable=False),
+    sa.Column("method", sa.Text, nullable=False),
+    sa.Column("token_hash", sa.LargeBinary, nullable=False),
+    sa.Column("seed", sa.String(32), nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("state", sa.String(16), nullable=False),
+    sa.Column("round", sa.Integer, nullable=False),
+    # When the aggregator must next act unasked: the round's deadline, or the lease's end.
+    sa.Column("due_at", sa.Double, index=True),
+    sa.Column("result", sa.Text),
+    sa.Column("numpy_version", sa.Text),
+)
+
+rounds = sa.Table(
+    "rounds",
+    metadata,
+    _study_id(),
+    sa.Column("number", sa.Integer, nullable=False),
+    sa.Column("broadcast", sa.Text, nullable=False),
+    sa.Column("opened_at", sa.Double, nullable=False),
+    sa.Column("closed_at", sa.Double),
+    sa.PrimaryKeyConstraint("study_id", "number"),
+)
+
+# Running totals, so that no request has to count uploads.
+tallies = sa.Table(
+    "tallies",
+    metadata,
+    _study_id(),
+    sa.Column("round", sa.Integer, nullable=False),
+    sa.Column("group_index", sa.Integer, nullable=False),
+    sa.Column("planned", sa.BigInteger, nullable=False),
+    sa.Column("reports", sa.BigInteger, nullable=False),
+    sa.Column("late", sa.BigInteger, nullable=False),
+    sa.PrimaryKeyConstraint("study_id", "round", "group_index"),
+)
+
+uploads = sa.Table(
+    "uploads",
+    metadata,
+    sa.Column("sequence", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+    _study_id(),
+    sa.Column("id", sa.LargeBinary, nullable=False),
+    sa.Column("fingerprint", sa.LargeBinary, nullable=False),
+    sa.Column("round", sa.Integer, nullable=False),
+    sa.Column("group_index", sa.Integer, nullable=False),
+    sa.Column("query", sa.Integer, nullable=False),
+    # Null for a late upload, whose row is kept only so that it is counted once.
+    sa.Column("views", sa.LargeBinary),
+    sa.UniqueConstraint("study_id", "id", name="uq_uploads_id"),
+    sa.Index("ix_uploads_order", "study_id", "round", "sequence"),
+)
+
+refusals = sa.Table(
+    "refusals",
+    metadata,
+    _study_id(),
+    sa.Column("reason", sa.String(40), nullable=False),
+    sa.Column("requests", sa.BigInteger, nullable=False),
+    sa.PrimaryKeyConstraint("study_id", "reason"),
+)
