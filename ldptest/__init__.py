@@ -1,14 +1,17 @@
 """Two-sample testing under local differential privacy."""
 
 from ldptest._in_memory import permutation_test, two_sample_test
+from ldptest_client import Client, Receipt
 from ldptest_protocol.errors import AggregatorError, InvalidInputError, LdptestError, PrivacyError
 from ldptest_server.procedures.result import Result
 
 __all__ = [
     "AggregatorError",
+    "Client",
     "InvalidInputError",
     "LdptestError",
     "PrivacyError",
+    "Receipt",
     "Result",
     "permutation_test",
     "two_sample_test",

@@ -159,7 +159,7 @@ def _views(name: str, given: ArrayLike) -> NDArray[Any]:
         raise InvalidInputError(f"{name}: expected real numbers in an array of shape (n, d)")
     _arguments.size_of(name, views)
     if views.dtype.kind == "f" and not (
-        -_LARGEST_VIEW < float(views.min()) and float(views.max()) < _LARGEST_VIEW
+        float(views.min()) > -_LARGEST_VIEW and float(views.max()) < _LARGEST_VIEW
     ):
         raise InvalidInputError(f"{name}: every number must be finite and below 1e100 in size")
     return views

@@ -1,0 +1,68 @@
+"""Options that several commands share."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ldptest_protocol.errors import InvalidInputError
+
+Command = Callable[..., Any]
+
+existing_file = click.Path(exists=True, dir_okay=False, path_type=Path)
+new_file = click.Path(dir_okay=False, path_type=Path)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+server = click.option(
+    "--server",
+    envvar="LDPTEST_SERVER",
+    default="http://127.0.0.1:8000",
+    show_default=True,
+    show_envvar=True,
+    metavar="URL",
+    help="The aggregator.",
+)
+columns = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    required=True,
+    metavar="NAME",
+    help="The column with the sensitive value. Repeat it for more dimensions.",
+)
+missing = click.option(
+    "--missing",
+    type=click.Choice(["answer", "drop"]),
+    default="answer",
+    show_default=True,
+    help="Dropping people with a missing value reveals how many they are.",
+)
+token_file = click.option(
+    "--token-file",
+    envvar="LDPTEST_TOKEN_FILE",
+    type=new_file,
+    show_envvar=True,
+    help="A file that holds the token, if LDPTEST_TOKEN is not set.",
+)
+
+
+def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda c, option: option(c), options[::-1], command)
+
+
+def find_token(file: Path | None) -> str | None:
+    """Tokens are never arguments, which other users of the machine could read."""
+    if token := os.environ.get("LDPTEST_TOKEN", "").strip():
+        return token
+    return file.read_text(errors="replace").strip() if file and file.exists() else None
+
+
+def require_token(file: Path | None, which: str) -> str:
+    token = find_token(file)
+    if not token:
+        absent = f" ({file} is missing or empty)" if file else ""
+        raise InvalidInputError(f"set LDPTEST_TOKEN to {which}{absent}")
+    return token
