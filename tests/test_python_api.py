@@ -1,0 +1,96 @@
+import doctest
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ldptest
+import ldptest_client
+from ldptest import permutation_test, two_sample_test
+
+X, Y = ["a", "b"] * 20, ["b"] * 40
+
+
+def test_the_public_surface_is_exactly_this():
+    shared = {
+        "AggregatorError",
+        "Client",
+        "InvalidInputError",
+        "LdptestError",
+        "PrivacyError",
+        "Receipt",
+    }
+    assert set(ldptest_client.__all__) == shared
+    assert set(ldptest.__all__) == shared | {"Result", "permutation_test", "two_sample_test"}
+
+
+def test_the_client_loads_no_server_library():
+    code = (
+        "import sys, ldptest_client; print({'fastapi', 'sqlalchemy', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_docstring_examples_run():
+    outcome = doctest.testmod(ldptest._in_memory)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_lists_arrays_and_pandas_columns_give_the_same_seeded_result():
+    kinds = [list, np.array, pd.Series, pd.Categorical, lambda v: pd.Series(v, dtype="string")]
+    results = [two_sample_test(k(X), k(Y), epsilon=1, categories=["a", "b"], rng=3) for k in kinds]
+    assert all(result == results[0] for result in results)
+
+
+def test_a_data_frame_gives_one_dimension_a_column(rng):
+    x, y = (pd.DataFrame(rng.random((3000, 2)) * [100, scale]) for scale in (5, 2))
+    assert two_sample_test(x, y, epsilon=2, bounds=[(0, 100), (0, 5)], rng=0).reject
+
+
+def test_without_a_seed_the_noise_is_fresh():
+    options = {"epsilon": 1, "categories": ["a", "b"], "method": "noninteractive"}
+    assert len({two_sample_test(X, Y, **options).statistic for _ in range(8)}) > 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ({"x": ["a"]}, "^x:"),
+        ({"y": []}, "^y:"),
+        ({"x": 5}, "^x:"),
+        ({"x": "abab"}, "^x:"),
+        ({"x": [0, 1, 2, 3], "y": [0, 1, 2, 2], "categories": 3}, "^x: '3' is not one"),
+        ({"categories": None}, "categories and bounds"),
+        ({"categories": "ab"}, "categories"),
+        ({"categories": 10**12}, "categories"),
+        ({"categories": None, "bounds": [(0, 1)]}, "^x: 'a' is not a number"),
+        ({"categories": None, "bounds": [(1, 0)]}, "bounds"),
+        ({"categories": None, "bounds": "wide"}, "bounds"),
+        ({"epsilon": 0}, "epsilon"),
+        ({"alpha": 2}, "alpha"),
+        ({"method": "best"}, "method"),
+        ({"n_resamples": 0}, "n_resamples"),
+        ({"rng": "seed"}, "rng"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, named):
+    with pytest.raises(ValueError, match=named):
+        two_sample_test(**{"x": X, "y": Y, "epsilon": 1, "categories": ["a", "b"]} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ({"views_x": [[1, 0]]}, "views_x"),
+        ({"views_y": [[1], [0]]}, "columns"),
+        ({"views_y": [[1, np.nan], [0, 1]]}, "views_y"),
+        ({"views_y": [[1, 0], [0]]}, "views_y"),
+        ({"n_resamples": 2.5}, "n_resamples"),
+        ({"alpha": 0}, "alpha"),
+    ],
+)
+def test_bad_views_are_named(arguments, named):
+    with pytest.raises(ValueError, match=named):
+        permutation_test(**{"views_x": np.eye(2), "views_y": np.eye(2)} | arguments)
