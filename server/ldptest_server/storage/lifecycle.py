@@ -43,7 +43,9 @@ class Tally:
     late: int
 
 
-def head(connection: sa.Connection, study_id: str, *, lock: bool = False) -> sa.Row[*tuple[Any, ...]]:
+def head(
+    connection: sa.Connection, study_id: str, *, lock: bool = False
+) -> sa.Row[*tuple[Any, ...]]:
     """The study's state, round, due time and token hash."""
     row = connection.execute(_LOCKED_HEAD if lock else _HEAD, {"study": study_id}).first()
     if row is None:

@@ -1,0 +1,87 @@
+# A whole study: `docker compose up` ends by printing its result. The aggregator stays up
+# until `docker compose down`. Only the two holders mount the raw data.
+
+x-ldptest: &ldptest
+  build: .
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+
+x-operator: &operator
+  LDPTEST_SERVER: http://aggregator:8000
+  LDPTEST_TOKEN_FILE: /operator/token
+
+x-holder: &holder
+  <<: *ldptest
+  # Each holder keeps only its own group's rows, as if it had never seen the rest.
+  command:
+    - sh
+    - -ec
+    - |
+      grep -e '^person,' -e ",$$GROUP," /people/randhie.csv > "/ledger/$$GROUP.csv"
+      exec ldptest submit "/ledger/$$GROUP.csv" --study "$$(cat /invitation/id)" \
+        --column health --group "$$GROUP" --id-column person --ledger /ledger/ledger.db
+  depends_on:
+    create: { condition: service_completed_successfully }
+
+x-holder-environment: &holder-environment
+  LDPTEST_SERVER: http://aggregator:8000
+  LDPTEST_TOKEN_FILE: /invitation/token
+
+services:
+  aggregator:
+    <<: *ldptest
+    command: [ldptest, serve, --host, 0.0.0.0, --port, "8000", --database, "sqlite:////data/ldptest.db"]
+    environment: *operator
+    ports: ["127.0.0.1:8000:8000"]
+    volumes: ["data:/data", "operator:/operator"]
+    healthcheck: &healthcheck
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen("http://127.0.0.1:8000/healthz", timeout=3)
+      interval: 2s
+      timeout: 5s
+      retries: 30
+
+  create:
+    <<: *ldptest
+    command:
+      - sh
+      - -ec
+      - |
+        created=$$(ldptest study create /examples/health.toml)
+        echo "$$created" | sed -n 's/^id: //p' > /invitation/id
+        echo "$$created" | sed -n 's/^submit_token: //p' > /invitation/token
+    environment: *operator
+    volumes: ["./examples:/examples:ro", "operator:/operator:ro", "invitation:/invitation"]
+    depends_on:
+      aggregator: { condition: service_healthy }
+
+  children:
+    <<: *holder
+    environment: { <<: *holder-environment, GROUP: child }
+    volumes: ["./ldptest/data:/people:ro", "invitation:/invitation:ro", "children:/ledger"]
+
+  adults:
+    <<: *holder
+    environment: { <<: *holder-environment, GROUP: adult }
+    volumes: ["./ldptest/data:/people:ro", "invitation:/invitation:ro", "adults:/ledger"]
+
+  result:
+    <<: *ldptest
+    command: [sh, -ec, 'exec ldptest study result "$$(cat /invitation/id)" --wait']
+    environment: *operator
+    volumes: ["operator:/operator:ro", "invitation:/invitation:ro"]
+    depends_on:
+      children: { condition: service_completed_successfully }
+      adults: { condition: service_completed_successfully }
+
+volumes:
+  data:
+  operator:
+  invitation:
+  children:
+  adults:
