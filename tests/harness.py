@@ -5,6 +5,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import subprocess
 import sys
 import threading
@@ -13,6 +14,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
+import pytest
 
 ROOT = Path(__file__).parent.parent
 OPERATOR_TOKEN = "operator-token-for-tests"
@@ -191,3 +193,12 @@ def forward(request, url):
         verify=False,
     )
     return response.status_code, response.content
+
+
+def require(program):
+    """The program's path. A test that needs it is skipped without it, but never in CI."""
+    path = shutil.which(program)
+    if path is None and not os.environ.get("CI"):
+        pytest.skip(f"{program} is not installed")
+    assert path, f"{program} is not installed"
+    return path

@@ -1,0 +1,89 @@
+"""The docs' examples and test vectors, read from the docs themselves."""
+
+import base64
+import hashlib
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+from harness import OPERATOR_TOKEN, ROOT, environment, require
+from ldptest._specification import read_specification
+from ldptest_protocol.queries import BitQuery, laplace
+from ldptest_protocol.scores import TableScore
+from ldptest_protocol.study import Study
+from ldptest_protocol.thresholds import flip_threshold
+from ldptest_protocol.views import pack
+from ldptest_server.problems import Reason
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def run_shell(text, folder, **settings):
+    (folder / "ldptest").symlink_to(ROOT / "ldptest")
+    done = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", "\n".join(blocks(text, "sh"))],
+        env=environment(**settings),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_study_with_curl(aggregator, tmp_path):
+    require("curl"), require("jq")
+    access = {"LDPTEST_SERVER": aggregator.url, "LDPTEST_TOKEN": OPERATOR_TOKEN}
+    assert blocks(page("api.md"), "text")[0] in run_shell(page("api.md"), tmp_path, **access)
+
+
+def test_the_references_examples(aggregator, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.toml").write_text(blocks(page("usage.md"), "toml")[0])
+    assert read_specification(tmp_path / "study.toml").sizes == (2601, 3311)
+    study = aggregator.create(**read_specification(ROOT / "examples/health.toml").model_dump())
+    names = {"server": aggregator.url, "study_id": study.id, "submit_token": study.token}
+    for code in blocks(page("usage.md"), "python"):
+        exec(code, names)
+    assert study.status()["reports"] == 3
+    assert "p-value" in run_shell(page("usage.md"), tmp_path)
+
+
+def test_the_protocols_vectors():
+    text = page("protocol.md")
+    canonical = blocks(text, "json")[0].strip()
+    digest = hashlib.sha256(canonical.encode()).hexdigest()
+    assert Study.model_validate_json(canonical).digest == digest and digest in text
+    for epsilon in (0.25, 1, 4):
+        row = [epsilon, flip_threshold(epsilon), flip_threshold(epsilon, 2)]
+        row += [laplace.grid_steps(epsilon), laplace.noise_weights(epsilon)[1]]
+        assert " | ".join(map(str, row)) in text
+    query = BitQuery(score=TableScore(values=[-1, 0, 0.1, 2]), truncation=0.5)
+    assert " ".join(map(str, query.thresholds(np.arange(4), 1.0))) in text
+    views = np.array([[bit == "1" for bit in view] for view in ("1000000001", "0110000000")])
+    assert f"`{base64.b64encode(pack(views)).decode()}`" in text
+
+
+def test_every_problem_type_is_documented():
+    assert all(f"`{reason.slug}`" in page("api.md") for reason in Reason)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
