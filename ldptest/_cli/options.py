@@ -29,7 +29,6 @@ columns = click.option(
     "--column",
     "columns",
     multiple=True,
-    required=True,
     metavar="NAME",
     help="The column with the sensitive value. Repeat it for more dimensions.",
 )

@@ -5,17 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from ldptest._cli import options
+from ldptest._cli.reading import note_reading
 from ldptest._cli.terminal import note, say, say_json
 from ldptest_client import Client, Receipt
-from ldptest_client._people import MissingRule, People
+from ldptest_client._people import MissingRule
 from ldptest_client._table import Layout, Table
-from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
-from ldptest_protocol.study import Study
 
 
 @click.command()
@@ -65,6 +63,8 @@ def submit(
     Takes part in every round, and can be run again after any crash. Set LDPTEST_TOKEN to the
     study's submit token.
     """
+    if not columns:
+        raise InvalidInputError("name the column with the value with --column")
     if (group is None) == (group_column is None):
         raise InvalidInputError("give either --group NAME or --group-column NAME")
     token = options.require_token(token_file, "the study's submit token")
@@ -75,28 +75,12 @@ def submit(
         people, skipped = table.people(study.domain, study.group_names)
         if not len(people.groups):
             raise InvalidInputError("no row is in group {!r} or {!r}".format(*study.group_names))
-        note_reading(study, people, skipped, missing)
+        note_reading(study.domain, study.group_names, people, skipped, missing)
         receipt = client._take_part(study, people, missing, wait)
     if as_json:
         say_json(dataclasses.asdict(receipt))
     else:
         _show_receipt(receipt, wait)
-
-
-def note_reading(study: Study, people: People, skipped: int, missing: MissingRule) -> None:
-    """Tell the holder, and nobody else, how the file was read."""
-    counts = np.bincount(people.groups, minlength=2).tolist()
-    groups = ", ".join(f"{g} {n:,}" for g, n in zip(study.group_names, counts, strict=True) if n)
-    note(f"Read {sum(counts):,} people: {groups}.")
-    if skipped:
-        note(f"Left out {skipped:,} rows of other groups.")
-    other = study.domain.other if isinstance(study.domain, Categorical) else None
-    if absent := np.count_nonzero(people.encoded.missing):
-        stand_in = f"answered as {other!r}" if other else "answered with a random value"
-        note(f"{absent:,} values are missing, and {'dropped' if missing == 'drop' else stand_in}.")
-    if adjusted := np.count_nonzero(people.encoded.adjusted):
-        fate = f"unknown, and answered as {other!r}" if other else "out of bounds, and clipped"
-        note(f"{adjusted:,} values are {fate}.")
 
 
 def _show_receipt(receipt: Receipt, waited: bool) -> None:
