@@ -1,6 +1,7 @@
 """Taking part in a study, against an aggregator that may lie."""
 
 import logging
+import numbers
 import os
 import time
 from contextlib import ExitStack
@@ -16,6 +17,7 @@ from ldptest_client._enrolment import Enrolment
 from ldptest_client._ledger import Ledger, default_path
 from ldptest_client._people import MissingRule, People, gather, rosters
 from ldptest_client._transport import Transport, study_path
+from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import AggregatorError, InvalidInputError, PrivacyError, explain
 from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
 from ldptest_protocol.messages import Acknowledgement, Announcement
@@ -73,19 +75,16 @@ class Client:
         digest: str | None = None,
         patience: float = 600,
     ) -> None:
-        for name, limit in (
-            ("max_epsilon", max_epsilon),
-            ("budget", budget),
-            ("patience", patience),
-        ):
-            if limit is not None and not limit >= 0:
+        limits = {"max_epsilon": max_epsilon, "patience": patience}
+        for name, limit in (limits if budget is None else limits | {"budget": budget}).items():
+            if not isinstance(limit, numbers.Real) or not float(limit) >= 0:
                 raise InvalidInputError(f"{name}: expected a number that is not negative")
         self._id, self._path = study_id, study_path(study_id)
         self._max_epsilon, self._digest = max_epsilon, digest
         with ExitStack() as opened:
             self._transport = Transport(server, token, patience)
             opened.callback(self._transport.close)
-            self._ledger = Ledger(default_path() if ledger is None else Path(ledger))
+            self._ledger = Ledger(default_path() if ledger is None else Path(ledger).expanduser())
             opened.callback(self._ledger.close)
             if budget is not None:
                 with self._ledger.transaction():
@@ -104,10 +103,18 @@ class Client:
     def submit_one(
         self, value: object, *, group: str, person: object = "owner", wait: bool = True
     ) -> Receipt:
-        """Answer for one person. Name the `person` if the ledger serves more than one."""
-        return self.submit(
-            np.array([value], object), group=group, ids=np.array([person], object), wait=wait
-        )
+        """Answer for one person. Name the `person` if the ledger serves more than one.
+
+        A value that does not fit the study's domain is answered as missing, since silence
+        would tell the aggregator that it does not fit.
+        """
+        study, ids = self._study(), np.array([person], object)
+        try:
+            encoded = study.domain.encode(np.array([value], object))
+        except InvalidInputError:
+            width = 1 if isinstance(study.domain, Categorical) else study.domain.dimensions
+            encoded = study.domain.encode(np.full((1, width), np.nan))
+        return self._take_part(study, gather(study, encoded, group, ids), "answer", wait)
 
     def submit(
         self,
@@ -129,7 +136,8 @@ class Client:
             wait: Whether to wait for later rounds. If not, call again when one is open.
         """
         study = self._study()
-        return self._take_part(study, gather(study, values, group, ids), missing, wait)
+        people = gather(study, study.domain.encode(values), group, ids)
+        return self._take_part(study, people, missing, wait)
 
     def _study(self) -> Study:
         return self._listen().study
@@ -140,6 +148,8 @@ class Client:
         sent, late = self._flush()
         unasked = enrolment.unasked()
         earlier = sum(int(roster.taking_part.sum()) for roster in groups) - unasked
+        if earlier and not unasked and people.ids is None:
+            _log.warning("Without ids, these rows are taken for the ones that have answered.")
         seen, seconds = 0, 0
         while unasked:
             asked_at = time.monotonic()
@@ -184,6 +194,8 @@ class Client:
         with self._ledger.transaction():
             if self._ledger.pin(self._id, study.digest, study.epsilon) != study.digest:
                 raise PrivacyError("the study has changed since this ledger first saw it")
+            if news.state == "finished":
+                self._ledger.erase_fingerprints(self._id)
         return news
 
     def _flush(self) -> tuple[int, int]:

@@ -10,15 +10,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ldptest_client._ledger import Answered, Ledger, Listing
-from ldptest_client._people import Keys, Roster
+from ldptest_client._ledger import Entry, Ledger, Listing
+from ldptest_client._people import Roster
 from ldptest_protocol.errors import PrivacyError
 from ldptest_protocol.limits import MAX_UPLOADS_PER_BATCH
 from ldptest_protocol.messages import Batch, Upload
-from ldptest_protocol.model import Bits, Values
+from ldptest_protocol.model import Bits, Integers, Values
 from ldptest_protocol.randomness import SECURE
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
+from ldptest_protocol.views import view_bytes
 
 _BYTES_PER_BATCH = 2 * 2**20
 _ADVICE = (
@@ -40,79 +41,75 @@ class Enrolment:
         self._source = (
             hmac.digest(salt, source.encode(errors="replace"), "sha256") if source else b""
         )
-        self._fingerprints = {r.group: r.fingerprint(salt) for r in rosters if not r.has_ids}
+        self._fingerprints = {r.group: r.fingerprint(salt) for r in rosters if not r.id_kind}
 
     def unasked(self) -> int:
         """How many are still to answer. Raises PrivacyError if they must not."""
         with self._ledger.transaction():
-            return sum(int(waiting.sum()) for _, waiting, _ in self._survey(0))
+            return sum(int(waiting.sum()) for _, waiting, _ in self._survey())
 
     def answer(self, round_: Round, needed: Mapping[str, int]) -> int:
         """Put this holder's share of the round in the outbox, and say how many still wait."""
-        left, chosen_values = 0, {}
+        left, shares = 0, []
+        planned = dict(zip(self._study.group_names, self._study.sizes, strict=True))
         with self._ledger.transaction():
-            for roster, waiting, in_round in self._survey(round_.number):
-                rows = np.flatnonzero(waiting)
-                count = round_.quota(int(roster.taking_part.sum()), len(rows) + in_round) - in_round
+            for roster, waiting, own in self._survey():
+                kept_back = _among(roster, [entry for entry in own if entry.round == round_.number])
+                rows = np.flatnonzero(waiting & ~kept_back)
+                count = round_.quota(len(rows), planned[roster.group], SECURE)
                 if not round_.last:
                     # People beyond what this round needs are worth more in the next one.
                     count = min(count, needed.get(roster.group, count))
-                count = max(0, count)
-                left += len(rows) - count
-                if count:
-                    chosen = rows[SECURE.permutation(len(rows))[:count]]
-                    self._record(roster, round_.number, roster.keys[chosen], count == len(rows))
-                    chosen_values[roster.group] = roster.values[chosen]
-            for uploads in _in_batches(self._uploads(round_, chosen_values)):
-                batch = Batch(digest=self._study.digest, round=round_.number, uploads=uploads)
-                views = sum(upload.count for upload in uploads)
-                self._ledger.add_parcel(
-                    self._id, round_.number, views, batch.model_dump_json().encode()
-                )
+                still_waiting = int(waiting.sum()) - count
+                left += still_waiting
+                if len(rows):
+                    rows = rows[SECURE.permutation(len(rows))]
+                    self._record(roster, round_.number, rows, count, all_done=not still_waiting)
+                    shares.append((roster.group, roster.values[rows[:count]], len(rows) - count))
+            uploads = (upload for share in shares for upload in self._uploads(round_, *share))
+            for together in _in_batches(uploads):
+                batch = Batch(digest=self._study.digest, round=round_.number, uploads=together)
+                body = batch.model_dump_json(exclude_defaults=True).encode()
+                views = sum(upload.count for upload in together)
+                self._ledger.add_parcel(self._id, round_.number, views, body)
         return left
 
-    def _survey(self, number: int) -> list[tuple[Roster, Bits, int]]:
-        """Each roster, who in it is still to answer, and how many answered round `number`."""
-        answers, listings = self._ledger.answers(self._id), self._ledger.listings(self._id)
+    def _survey(self) -> list[tuple[Roster, Bits, list[Entry]]]:
+        """Each roster, who in it is still to answer, and the ledger's entries about them."""
+        entries, listings = self._ledger.entries(self._id), self._ledger.listings(self._id)
         surveyed = []
         for roster in self._rosters:
-            self._check_same_people(roster, answers, listings)
-            own = [a for a in answers if roster.has_ids or a.group == roster.group]
-            waiting = roster.taking_part & ~_among(roster, own)
-            if not roster.has_ids and roster.group in listings:
+            self._check_same_kind(roster, entries)
+            own = [e for e in entries if (e.id_kind if roster.id_kind else e.group == roster.group)]
+            waiting = roster.taking_part & ~_among(roster, [e for e in own if e.answered])
+            if not roster.id_kind and roster.group in listings:
+                self._check_same_rows(roster, listings[roster.group], own[0].source)
+                # Once the fingerprint is gone, the rows cannot be recognised any more.
                 waiting &= listings[roster.group].fingerprint is not None
             self._check_budget(roster, waiting)
-            in_round = _among(roster, [a for a in own if a.round == number])
-            surveyed.append((roster, waiting, int(in_round.sum())))
+            surveyed.append((roster, waiting, own))
         return surveyed
 
-    def _check_same_people(
-        self, roster: Roster, answers: Sequence[Answered], listings: Mapping[str, Listing]
-    ) -> None:
-        same_source = {
-            group for group, listing in listings.items() if self._source == listing.source != b""
-        }
-        if any(
-            answered.has_ids != roster.has_ids
-            and (answered.group == roster.group or answered.group in same_source)
-            for answered in answers
-        ):
-            before, now = ("without", "with") if roster.has_ids else ("with", "without")
-            raise PrivacyError(
-                f"this ledger answered the study {before} ids and cannot go on {now} them, as "
-                "someone could answer twice. Submit as before, or use another ledger if these "
-                "are other people."
-            )
-        if roster.has_ids:
-            return
-        if same_source - self._fingerprints.keys():
-            raise PrivacyError(f"these rows have answered already, in another group. {_ADVICE}")
-        listing = listings.get(roster.group)
-        if listing is None:
-            return
+    def _check_same_kind(self, roster: Roster, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            same_source = self._source == entry.source != b""
+            if entry.id_kind != roster.id_kind and (same_source or entry.group == roster.group):
+                before, now = (
+                    f"with the ids {kind!r}" if kind else "without ids"
+                    for kind in (entry.id_kind, roster.id_kind)
+                )
+                raise PrivacyError(
+                    f"this ledger answered the study {before} and cannot go on {now}, as someone "
+                    "could answer twice. Submit as before, or use another ledger if these are "
+                    "other people."
+                )
+            if same_source and not roster.id_kind and entry.group not in self._fingerprints:
+                raise PrivacyError(f"these rows have answered already, in another group. {_ADVICE}")
+
+    def _check_same_rows(self, roster: Roster, listing: Listing, source: bytes) -> None:
         if listing.people != len(roster.keys):
             change = f"had {listing.people:,} rows and now has {len(roster.keys):,}"
-        elif listing.fingerprint is None and listing.source != self._source:
+        elif listing.fingerprint is None and source != self._source:
             change = "has answered already, from another file"
         elif listing.fingerprint not in (None, self._fingerprints[roster.group]):
             change = "has been re-sorted or edited since it first answered"
@@ -126,11 +123,12 @@ class Enrolment:
             return
         total = np.full(len(waiting), self._study.epsilon)
         for study_id, epsilon in self._ledger.epsilons().items():
-            answers = self._ledger.answers(study_id) if study_id != self._id else []
-            if roster.has_ids and all(answered.has_ids for answered in answers):
+            entries = self._ledger.entries(study_id) if study_id != self._id else []
+            answers = [entry for entry in entries if entry.answered]
+            if roster.id_kind and all(entry.id_kind == roster.id_kind for entry in answers):
                 total += epsilon * _among(roster, answers)
             elif answers:
-                # Without ids on both sides, anyone here may have been in that study.
+                # Without the same ids on both sides, anyone here may have been in that study.
                 total += epsilon
         if over := np.count_nonzero(waiting & (total > budget * (1 + 1e-12))):
             raise PrivacyError(
@@ -138,33 +136,44 @@ class Enrolment:
                 f"{total[waiting].max():g}, above the budget of {budget:g}"
             )
 
-    def _record(self, roster: Roster, number: int, keys: Keys, all_done: bool) -> None:
-        self._ledger.add_answers(self._id, Answered(number, roster.group, roster.has_ids, keys))
-        if not roster.has_ids:
+    def _record(
+        self, roster: Roster, number: int, rows: Integers, count: int, *, all_done: bool
+    ) -> None:
+        """The first `count` rows answer, and the rest are kept back."""
+        for answered, part in ((True, rows[:count]), (False, rows[count:])):
+            keys = roster.keys[part]
+            entry = Entry(number, roster.group, self._source, roster.id_kind, answered, keys)
+            self._ledger.add_entry(self._id, entry)
+        if not roster.id_kind:
             # The fingerprint depends on the values, so it is kept only while it is needed.
             fingerprint = None if all_done else self._fingerprints[roster.group]
-            listing = Listing(len(roster.keys), self._source, fingerprint)
-            self._ledger.set_listing(self._id, roster.group, listing)
+            self._ledger.set_listing(self._id, roster.group, Listing(len(roster.keys), fingerprint))
 
-    def _uploads(self, round_: Round, chosen: Mapping[str, Values]) -> Iterator[Upload]:
-        widest = max(ask.query.width for ask in round_.asks)
-        step = _BYTES_PER_BATCH // -(-widest // 8)
-        for group, values in chosen.items():
-            for start in range(0, len(values), step):
-                for index, views in round_.answer(self._study, values[start:][:step], SECURE):
-                    yield Upload(
-                        id=secrets.token_hex(16),
-                        group=group,
-                        query=index,
-                        count=len(views),
-                        views=views.tobytes(),
-                    )
+    def _uploads(
+        self, round_: Round, group: str, values: Values, deferred: int
+    ) -> Iterator[Upload]:
+        def upload(query: int, count: int, views: bytes, deferred: int = 0) -> Upload:
+            return Upload(
+                id=secrets.token_hex(16),
+                group=group,
+                query=query,
+                count=count,
+                views=views,
+                deferred=deferred,
+            )
+
+        step = _BYTES_PER_BATCH // view_bytes(max(ask.query.width for ask in round_.asks))
+        for start in range(0, len(values), step):
+            for index, views in round_.answer(self._study, values[start : start + step], SECURE):
+                yield upload(index, len(views), views.tobytes())
+        if deferred:
+            yield upload(0, 0, b"", deferred)
 
 
-def _among(roster: Roster, answers: Sequence[Answered]) -> Bits:
-    if not answers:
+def _among(roster: Roster, entries: Sequence[Entry]) -> Bits:
+    if not entries:
         return np.zeros(len(roster.keys), np.bool_)
-    known = np.sort(np.concatenate([answered.keys for answered in answers]))
+    known = np.sort(np.concatenate([entry.keys for entry in entries]))
     nearest = np.minimum(np.searchsorted(known, roster.keys), len(known) - 1)
     found: Bits = known[nearest] == roster.keys
     return found

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,11 +26,11 @@ _MIGRATIONS = (
         "INSERT INTO owner VALUES (randomblob(32), NULL)",
         "CREATE TABLE studies (id TEXT PRIMARY KEY, digest TEXT NOT NULL, epsilon REAL NOT NULL)",
         """CREATE TABLE listings (study TEXT NOT NULL, group_name TEXT NOT NULL,
-            people INTEGER NOT NULL, source BLOB NOT NULL, fingerprint BLOB,
-            PRIMARY KEY (study, group_name))""",
-        """CREATE TABLE answers (study TEXT NOT NULL, round INTEGER NOT NULL,
-            group_name TEXT NOT NULL, has_ids INTEGER NOT NULL, people BLOB NOT NULL)""",
-        "CREATE INDEX answers_by_study ON answers (study)",
+            people INTEGER NOT NULL, fingerprint BLOB, PRIMARY KEY (study, group_name))""",
+        """CREATE TABLE entries (study TEXT NOT NULL, round INTEGER NOT NULL,
+            group_name TEXT NOT NULL, source BLOB NOT NULL, id_kind TEXT NOT NULL,
+            answered INTEGER NOT NULL, people BLOB NOT NULL)""",
+        "CREATE INDEX entries_by_study ON entries (study)",
         """CREATE TABLE outbox (id INTEGER PRIMARY KEY, study TEXT NOT NULL,
             round INTEGER NOT NULL, views INTEGER NOT NULL, body BLOB NOT NULL)""",
     ),
@@ -45,15 +46,18 @@ class Listing:
     """What is remembered of one group's rows that came without ids."""
 
     people: int
-    source: bytes
     fingerprint: bytes | None
 
 
 @dataclass(frozen=True)
-class Answered:
+class Entry:
+    """People who answered a round, or were kept back for a later one."""
+
     round: int
     group: str
-    has_ids: bool
+    source: bytes
+    id_kind: str
+    answered: bool
     keys: Keys
 
 
@@ -68,10 +72,11 @@ class Parcel:
 
 
 class Ledger:
-    """Use it inside `transaction()`, which also keeps out other processes."""
+    """Use it inside `transaction()`, which also keeps out other threads and processes."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._lock = threading.Lock()
         with self._faults():
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():
@@ -118,7 +123,7 @@ class Ledger:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        with self._faults(), self._db:
+        with self._lock, self._faults(), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
 
@@ -143,34 +148,37 @@ class Ledger:
 
     def listings(self, study: str) -> dict[str, Listing]:
         rows = self._db.execute(
-            "SELECT group_name, people, source, fingerprint FROM listings WHERE study = ?", (study,)
+            "SELECT group_name, people, fingerprint FROM listings WHERE study = ?", (study,)
         )
         return {group: Listing(*rest) for group, *rest in rows}
 
     def set_listing(self, study: str, group: str, listing: Listing) -> None:
         self._db.execute(
-            "INSERT OR REPLACE INTO listings VALUES (?, ?, ?, ?, ?)",
-            (study, group, listing.people, listing.source, listing.fingerprint),
+            "INSERT OR REPLACE INTO listings VALUES (?, ?, ?, ?)",
+            (study, group, listing.people, listing.fingerprint),
         )
 
-    def answers(self, study: str) -> list[Answered]:
+    def erase_fingerprints(self, study: str) -> None:
+        self._db.execute("UPDATE listings SET fingerprint = NULL WHERE study = ?", (study,))
+
+    def entries(self, study: str) -> list[Entry]:
         rows = self._db.execute(
-            "SELECT round, group_name, has_ids, people FROM answers WHERE study = ?", (study,)
+            "SELECT round, group_name, source, id_kind, answered, people FROM entries"
+            " WHERE study = ?",
+            (study,),
         )
         return [
-            Answered(number, group, bool(has_ids), np.frombuffer(people, "<u8"))
-            for number, group, has_ids, people in rows
+            Entry(number, group, source, id_kind, bool(answered), np.frombuffer(people, "<u8"))
+            for number, group, source, id_kind, answered, people in rows
         ]
 
-    def add_answers(self, study: str, answered: Answered) -> None:
+    def add_entry(self, study: str, entry: Entry) -> None:
         # Sorted, so that their order does not tie people to their views.
-        keys = np.sort(answered.keys).astype("<u8", copy=False)
+        keys = np.sort(entry.keys).astype("<u8", copy=False)
+        fields = study, entry.round, entry.group, entry.source, entry.id_kind, entry.answered
         for start in range(0, len(keys), _KEYS_PER_ROW):
             people = keys[start : start + _KEYS_PER_ROW].tobytes()
-            self._db.execute(
-                "INSERT INTO answers VALUES (?, ?, ?, ?, ?)",
-                (study, answered.round, answered.group, answered.has_ids, people),
-            )
+            self._db.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (*fields, people))
 
     def add_parcel(self, study: str, number: int, views: int, body: bytes) -> None:
         self._db.execute(

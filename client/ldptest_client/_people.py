@@ -30,6 +30,8 @@ class People:
     ids: Keys | None = None
     # Where the rows came from, such as a file's path. It must not depend on the values.
     source: str = ""
+    # What kind of id this is, such as its column's name. Ids of two kinds cannot be compared.
+    id_kind: str = "id"
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,16 @@ class Roster:
     group: str
     values: Values
     keys: Keys
-    has_ids: bool
+    # Empty if people are known by their place.
+    id_kind: str
     taking_part: Bits
 
     def fingerprint(self, salt: bytes) -> bytes:
-        """Changes if the rows are re-sorted or edited."""
-        return hmac.digest(salt, self.values.astype("<f8").tobytes(), "sha256")
+        """Changes if the rows are re-sorted or edited. It is short, to say little of them."""
+        return hmac.digest(salt, self.values.astype("<f8").tobytes(), "sha256")[:4]
 
 
-def gather(study: Study, values: ArrayLike, group: ArrayLike, ids: ArrayLike | None) -> People:
-    encoded = study.domain.encode(values)
+def gather(study: Study, encoded: Encoded, group: ArrayLike, ids: ArrayLike | None) -> People:
     people = len(encoded.values)
     if np.ndim(group) == 0:
         groups = np.full(people, group_index(study.group_names, as_text(group)), np.int8)
@@ -105,6 +107,7 @@ def rosters(study: Study, people: People, missing: MissingRule) -> list[Roster]:
         raise InvalidInputError("missing: expected 'answer' or 'drop'")
     if people.ids is not None:
         check_distinct(people.ids)
+    id_kind = "" if people.ids is None else fold(people.id_kind)
     found = []
     for index, name in enumerate(study.group_names):
         rows = people.groups == index
@@ -112,5 +115,5 @@ def rosters(study: Study, people: People, missing: MissingRule) -> list[Roster]:
             keys = np.arange(count, dtype=np.uint64) if people.ids is None else people.ids[rows]
             taking_part = ~people.encoded.missing[rows] | (missing == "answer")
             values = people.encoded.values[rows]
-            found.append(Roster(name, values, keys, people.ids is not None, taking_part))
+            found.append(Roster(name, values, keys, id_kind, taking_part))
     return found

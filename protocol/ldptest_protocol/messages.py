@@ -5,7 +5,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from ldptest_protocol.limits import MAX_BODY_BYTES, MAX_QUERIES, MAX_ROUNDS, MAX_UPLOADS_PER_BATCH
+from ldptest_protocol.limits import (
+    MAX_BODY_BYTES,
+    MAX_GROUP_SIZE,
+    MAX_QUERIES,
+    MAX_ROUNDS,
+    MAX_UPLOADS_PER_BATCH,
+)
 from ldptest_protocol.model import Label, Reply, Strict, Whole
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
@@ -46,6 +52,10 @@ class Views(Strict):
 
 class Upload(Views):
     id: str = Field(strict=True, pattern="^[0-9a-f]{32}$", description="128 random bits.")
+    count: Whole = Field(ge=0, le=MAX_BODY_BYTES)
+    deferred: Whole = Field(
+        default=0, ge=0, le=MAX_GROUP_SIZE, description="People kept back for a later round."
+    )
 
 
 class Batch(Strict):

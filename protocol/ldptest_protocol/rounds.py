@@ -22,16 +22,22 @@ class Ask(Strict):
 
 class Round(Strict):
     number: Whole = Field(ge=1, le=MAX_ROUNDS)
-    last: bool = Field(strict=True)
-    percent: Whole = Field(ge=1, le=100, description="Planned share of each group.")
+    percent: Whole = Field(ge=1, le=100, description="Share of the people not yet asked.")
     asks: tuple[Ask, ...] = Field(min_length=1, max_length=MAX_QUERIES)
 
-    def quota(self, people: int, unasked: int) -> int:
-        """How many of a holder's people belong in this round.
+    @property
+    def last(self) -> bool:
+        return self.percent == 100
 
-        Rounding up means that holders who together have the planned size fill the round.
+    def quota(self, people: int, planned: int, randomness: Randomness) -> int:
+        """How many of a holder's people answer this round, of a group of `planned` in all.
+
+        Rounding at random gives one person the same chance as a row among thousands, so that
+        the round does not go to whoever comes first.
         """
-        return unasked if self.last else min(unasked, share_of(people, self.percent))
+        if people >= planned:
+            return share_of(people, self.percent)
+        return (people * self.percent + int(randomness.below(100, 1)[0])) // 100
 
     def deal(self, people: int, randomness: Randomness) -> Integers:
         """How many people take each query: within one of its share, and right on average."""

@@ -40,20 +40,39 @@ def test_the_first_holder_does_not_fill_round_one(aggregator, connect):
     assert study.status()["reports"] == 10
 
 
-def test_phones_answer_once_and_wait_out_a_round_that_their_group_has_filled(aggregator, connect):
+def test_phones_are_split_by_chance_and_not_by_arrival(aggregator, connect):
+    study = aggregator.create(60, 60)
+    people = [(group, f"{group}{n}") for group in "AB" for n in range(60)]
+    with connect(study) as client:
+
+        def visit(group, person):
+            return client.submit_one("a", group=group, person=person, wait=False).sent
+
+        first = [visit(*person) for person in people[:60]]
+        # Either fails by chance less than once in a million runs.
+        assert 0 < sum(first[:24]) < 24
+        assert not any(visit(*person) for person in people[:30])
+        first += [visit(*person) for person in people[60:]]
+        assert study.get("/round", after=1, wait=50).json()["round"]["number"] == 2
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda person: visit(*person), people * 2))
+    assert study.result()["people"] == {"A": 60, "B": 60}
+    assert study.status()["late"] == 0
+
+
+def test_a_holder_with_more_rows_than_planned_loses_none(aggregator, connect):
     study = aggregator.create(4, 4)
-    people = [(group, f"{group}{n}") for group in "AB" for n in range(4)]
+    with connect(study) as client:
+        assert client.submit(VALUES, group=["A", "B"] * 10).sent == 20
+    assert study.result()["people"] == {"A": 10, "B": 10}
 
-    def visit():
-        for group, phone in people:
-            with connect(study, phone) as client:
-                yield client.submit_one("a", group=group, wait=False).sent
 
-    first = list(visit())
-    assert first[:6] == [1, 1, 0, 0, 1, 1]
-    study.get("/round", after=1, wait=50)
-    assert [a + b for a, b in zip(first, visit(), strict=True)] == [1] * 8
-    assert study.result()["people"] == {"A": 4, "B": 4}
+@pytest.mark.parametrize("domain", [{"categories": ["a", "b"]}, {"bounds": [[0, 1], [0, 1]]}])
+@pytest.mark.parametrize("value", [None, "unlisted"])
+def test_one_person_answers_even_if_the_value_does_not_fit(aggregator, connect, domain, value):
+    with connect(aggregator.create(method="noninteractive", domain=domain)) as client:
+        receipt = client.submit_one(value, group="A")
+    assert (receipt.sent, receipt.missing) == (1, 1)
 
 
 def test_two_processes_on_one_ledger_ask_nobody_twice(aggregator, connect):

@@ -16,14 +16,14 @@ VALUES = ["a", "b", "c", None] * 5
 UNARY = {"kind": "unary", "categories": 3}
 
 
-def announcement(number=1, query=UNARY, last=False, percent=50, **fields):
+def announcement(number=1, query=UNARY, last=False, **fields):
     study = specification(**fields)
     return {
         "id": STUDY_ID,
         "study": study,
         "digest": Study.parse(study).digest,
         "state": "collecting",
-        "round": {"number": number, "last": last, "percent": percent, "asks": [{"query": query}]},
+        "round": {"number": number, "percent": 100 if last else 50, "asks": [{"query": query}]},
         "needed": {},
     }
 
@@ -125,7 +125,7 @@ def test_a_refused_upload_is_only_ever_repeated_byte_for_byte():
 def test_order_and_round_do_not_follow_the_rows():
     with saying(announcement(epsilon=20.0)) as mock:
         submit(mock, ["a"] * 500 + ["b"] * 500, wait=False, max_epsilon=20)
-    (sent,) = json.loads(mock.bodies[0])["uploads"]
+    sent, _ = json.loads(mock.bodies[0])["uploads"]
     is_a = np.frombuffer(b64decode(sent["views"]), np.uint8) >= 128
     assert len(is_a) == 500
     assert 70 < is_a[:250].sum() < 180 and 70 < is_a[250:].sum() < 180

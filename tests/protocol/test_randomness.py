@@ -53,8 +53,16 @@ def test_permutations_are_uniform(randomness):
 
 def test_one_person_is_dealt_by_the_weights_and_many_almost_exactly(randomness):
     asks = [Ask(query=UnaryQuery(categories=2), weight=weight) for weight in (1, 2, 5)]
-    round_ = Round(number=1, last=True, percent=100, asks=asks)
+    round_ = Round(number=1, percent=100, asks=asks)
     assert follows(sum(round_.deal(1, randomness) for _ in range(4000)), [1 / 8, 2 / 8, 5 / 8])
     counts = round_.deal(1001, randomness)
     assert counts.sum() == 1001
     assert np.all(np.abs(counts - np.array([1, 2, 5]) * 1001 / 8) < 1)
+
+
+def test_one_person_joins_a_round_by_its_share_and_a_whole_group_as_planned(randomness):
+    round_ = Round(number=1, percent=65, asks=[Ask(query=UnaryQuery(categories=2))])
+    assert follows(
+        np.bincount([round_.quota(1, 10, randomness) for _ in range(4000)]), [0.35, 0.65]
+    )
+    assert {round_.quota(10, 10, randomness) for _ in range(20)} == {7}

@@ -79,6 +79,21 @@ def test_rounds_close_on_counts_and_nothing_shows_before_the_end(aggregator):
     assert "Sample ratio mismatch" in study.result()["warnings"][0]
 
 
+def test_a_round_that_is_short_closes_once_everyone_is_accounted_for(aggregator):
+    study, kept_back = aggregator.create(), upload("A", 0, deferred=6)
+    study.send(upload("A", 8), upload("B", 10), kept_back)
+    study.send(kept_back)
+    assert study.get("/round").json()["needed"] == {"A": 2, "B": 0}
+    study.send(upload("A", 0, deferred=6))
+    assert study.get("/round", after=1, wait=50).json()["needed"] == {"A": 12, "B": 10}
+
+
+def test_a_study_with_nobody_left_for_its_last_round_ends(aggregator):
+    study = aggregator.create()
+    study.send(upload("A", 20), upload("B", 20))
+    assert "Round 2 closed with 0" in study.result()["reason"]
+
+
 def test_a_deadline_with_too_few_reports_is_inconclusive(aggregator):
     study = aggregator.create(round_seconds=0.2)
     result = study.result()

@@ -14,7 +14,7 @@ from ldptest_server.permutation.seeds import Seed
 
 # The fewest reports from each group that any test is run on.
 FEWEST_REPORTS = 2
-HALVES = (50, 50)
+HALVES = (50, 100)
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ class Finding:
 
 
 class Procedure(ABC):
-    """The planned share of people in each round, what to ask them, and how to conclude."""
+    """What to ask in each round, and how to conclude."""
 
+    # Each round's share of the people who have not been asked before it.
     percents: tuple[int, ...] = (100,)
 
     def __init__(self, study: Study) -> None:
@@ -100,6 +101,6 @@ class SingleTest(Procedure, ABC):
 def round_sizes(people: int, percents: Sequence[int]) -> list[int]:
     """How a group of this size is split between the rounds."""
     sizes: list[int] = []
-    for percent in percents[:-1]:
-        sizes.append(min(people - sum(sizes), share_of(people, percent)))
-    return [*sizes, people - sum(sizes)]
+    for percent in percents:
+        sizes.append(share_of(people - sum(sizes), percent))
+    return sizes

@@ -41,7 +41,6 @@ class Course:
         percents = self.procedure.percents
         return Round(
             number=len(history) + 1,
-            last=len(history) + 1 == len(percents),
             percent=percents[len(history)],
             asks=tuple(self.procedure.asks(history)),
         )

@@ -105,7 +105,9 @@ class Intake:
             self._add(upload_id, upload, fingerprint, batch.round, late)
         if self._open:
             current = self._round_at(self._head.round)
-            self._open = any(lifecycle.needed(list(self._tallies.values()), current))
+            self._open = any(
+                lifecycle.needed(list(self._tallies.values()), current, self._study.sizes)
+            )
         if was_late or (late and fresh):
             raise Refusal(
                 Reason.ROUND_CLOSED, f"Round {batch.round} has closed. The views count as late."
@@ -121,7 +123,9 @@ class Intake:
         for upload in batch.uploads:
             self._check(upload, self._round_at(batch.round))
             upload_id = bytes.fromhex(upload.id)
-            digest = hashlib.sha256(f"{batch.round} {upload.query} {upload.group}\n".encode())
+            digest = hashlib.sha256(
+                f"{batch.round} {upload.query} {upload.deferred} {upload.group}\n".encode()
+            )
             digest.update(upload.views)
             fingerprint = digest.digest()[:16]
             if upload_id in self._known:
@@ -153,6 +157,7 @@ class Intake:
             self._tallies[number, group].late += upload.count
         else:
             self._tallies[number, group].reports += upload.count
+            self._tallies[number, group].deferred += upload.deferred
         self._rows.append(
             {
                 "study_id": self._id,
@@ -174,7 +179,7 @@ class Intake:
             _SAVE_TALLY,
             [
                 {"study": self._id, "number": t.round, "group": t.group}
-                | {"reports": t.reports, "late": t.late}
+                | {"reports": t.reports, "late": t.late, "deferred": t.deferred}
                 for t in map(self._tallies.__getitem__, changed)
             ],
         )

@@ -28,7 +28,9 @@ _HEAD = sa.select(studies.c.state, studies.c.round, studies.c.due_at, studies.c.
 )
 _LOCKED_HEAD = _HEAD.with_for_update()
 _TALLIES = (
-    sa.select(tallies.c.round, tallies.c.group_index, *tallies.c["planned", "reports", "late"])
+    sa.select(
+        tallies.c.round, tallies.c.group_index, *tallies.c["planned", "reports", "late", "deferred"]
+    )
     .where(tallies.c.study_id == sa.bindparam("study"))
     .order_by(tallies.c.round, tallies.c.group_index)
 )
@@ -41,6 +43,7 @@ class Tally:
     planned: int
     reports: int
     late: int
+    deferred: int
 
 
 def head(
@@ -57,17 +60,21 @@ def read_tallies(connection: sa.Connection, study_id: str) -> list[Tally]:
     return [Tally(*row) for row in connection.execute(_TALLIES, {"study": study_id})]
 
 
-def needed(counts: Sequence[Tally], round_: Round) -> list[int]:
+def needed(counts: Sequence[Tally], round_: Round, sizes: Sequence[int]) -> list[int]:
     """The reports that each group still needs for the open round to close."""
     lacking = []
-    for current in (tally for tally in counts if tally.round == round_.number):
-        if not round_.last:
-            lacking.append(max(0, current.planned - current.reports))
-            continue
-        # Whoever overfilled an earlier round, or was late for it, will not answer this one.
-        own = [tally for tally in counts if tally.group == current.group]
-        unheard = sum(tally.planned - tally.reports - tally.late for tally in own)
-        lacking.append(max(unheard, 0 if current.reports else 1))
+    for group, size in enumerate(sizes):
+        own = {tally.round: tally for tally in counts if tally.group == group}
+        current, before = own[round_.number], own.get(round_.number - 1)
+        unheard = size - sum(tally.reports + tally.late for tally in own.values())
+        if round_.last:
+            promised = before.deferred - current.reports if before else 0
+            lacking.append(max(0, unheard, promised))
+        else:
+            # Random rounding can leave the round short although everyone has been accounted for.
+            lacking.append(
+                max(0, min(current.planned - current.reports, unheard - current.deferred))
+            )
     return lacking
 
 
@@ -91,8 +98,11 @@ def open_round(
                 planned=planned,
                 reports=0,
                 late=0,
+                deferred=0,
             )
         )
+    if not any(needed(read_tallies(connection, study_id), round_, course.study.sizes)):
+        close_round(connection, study_id, number, now)
 
 
 def close_round(connection: sa.Connection, study_id: str, number: int, now: float) -> None:

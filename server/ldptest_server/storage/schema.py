@@ -48,6 +48,7 @@ tallies = sa.Table(
     sa.Column("planned", sa.BigInteger, nullable=False),
     sa.Column("reports", sa.BigInteger, nullable=False),
     sa.Column("late", sa.BigInteger, nullable=False),
+    sa.Column("deferred", sa.BigInteger, nullable=False),
     sa.PrimaryKeyConstraint("study_id", "round", "group_index"),
 )
 

@@ -114,7 +114,8 @@ class Store:
             head = lifecycle.head(connection, study_id)
             if head.state == "collecting":
                 round_ = record.round_at(connection, head.round)
-                lacking = lifecycle.needed(lifecycle.read_tallies(connection, study_id), round_)
+                counts = lifecycle.read_tallies(connection, study_id)
+                lacking = lifecycle.needed(counts, round_, study.sizes)
                 needed = dict(zip(study.group_names, lacking, strict=True))
         return Announcement(
             id=study_id,

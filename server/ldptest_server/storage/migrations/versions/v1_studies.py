@@ -45,6 +45,7 @@ def upgrade() -> None:
         sa.Column("planned", sa.BigInteger, nullable=False),
         sa.Column("reports", sa.BigInteger, nullable=False),
         sa.Column("late", sa.BigInteger, nullable=False),
+        sa.Column("deferred", sa.BigInteger, nullable=False),
         sa.PrimaryKeyConstraint("study_id", "round", "group_index"),
     )
 
