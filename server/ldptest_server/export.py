@@ -20,6 +20,7 @@ from ldptest_server.procedures.course import Course
 from ldptest_server.procedures.result import Result
 
 VERSION = 1
+_NEGLIGIBLE = 1e-12
 
 
 class VerificationError(LdptestError):
@@ -106,7 +107,7 @@ def verify(export: Export) -> Result:
     stored, computed = export.result.model_dump(), result.model_dump()
     # Wording may change between releases, and an older result lacks newer fields.
     for field in export.result.model_fields_set - {"reason", "warnings", "permutation_law"}:
-        if not _agree(stored[field], computed[field]):
+        if not _agree(stored[field], computed[field], 0 if field == "pvalue" else _NEGLIGIBLE):
             values = f": {stored[field]} against {computed[field]}"
             raise VerificationError(
                 f"the stored {field} differs from the one that the views give"
@@ -115,10 +116,10 @@ def verify(export: Export) -> Result:
     return result
 
 
-def _agree(left: Any, right: Any) -> bool:
+def _agree(left: Any, right: Any, negligible: float = _NEGLIGIBLE) -> bool:
     """Equal, but for the last digits of floats, in which maths libraries differ."""
     if isinstance(left, float) and isinstance(right, float):
-        return math.isclose(left, right, rel_tol=1e-9)
+        return math.isclose(left, right, rel_tol=1e-9, abs_tol=negligible)
     if isinstance(left, dict) and isinstance(right, dict):
         return left.keys() == right.keys() and all(_agree(left[key], right[key]) for key in left)
     if isinstance(left, tuple) and isinstance(right, tuple):

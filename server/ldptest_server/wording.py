@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ldptest_server.procedures.result import Result
+from ldptest_server.procedures.result import Estimate, Interval, Result
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,37 @@ class Description:
 
 def format_pvalue(pvalue: float | None) -> str:
     return "none" if pvalue is None else f"{pvalue:.3g}"
+
+
+def format_interval(interval: Interval, estimate: Estimate, *, signed: bool = False) -> str:
+    """Shares as percentages, and anything else as a plain number."""
+    is_share = estimate.axis is None or estimate.threshold is not None
+    style = ("+" if signed else "") + (".1%" if is_share else ".3f")
+    return f"{interval.estimate:{style}} ({interval.low:{style}} to {interval.high:{style}})"
+
+
+def is_clear(estimate: Estimate) -> bool:
+    return estimate.difference.low > 0 or estimate.difference.high < 0
+
+
+def leading_estimates(result: Result, most: int) -> list[Estimate]:
+    """The largest differences, in their own order."""
+    by_size = sorted(result.estimates, key=lambda each: -abs(each.difference.estimate))
+    kept = {each.label for each in by_size[:most]}
+    return [each for each in result.estimates if each.label in kept]
+
+
+def estimates_caption(result: Result, shown: int) -> str:
+    first, second = result.people
+    caption = (
+        f"Differences are {first} minus {second}. All the intervals hold together with "
+        f"{100 * (1 - result.alpha):.10g}% confidence."
+    )
+    if shown < len(result.estimates):
+        caption += f" These are the {shown} largest of {len(result.estimates):,}."
+    if result.reject and not any(map(is_clear, result.estimates)):
+        caption += " The test can see a difference that no single interval shows."
+    return caption
 
 
 def describe(result: Result) -> Description:

@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 
 from ldptest_protocol import basis
-from ldptest_protocol.queries import BitQuery, HypercubeQuery, LaplaceQuery, UnaryQuery, laplace
+from ldptest_protocol.queries import (
+    BitQuery,
+    HypercubeQuery,
+    LaplaceQuery,
+    LevelQuery,
+    SubsetQuery,
+    UnaryQuery,
+    laplace,
+)
 from ldptest_protocol.randomness import SCALE
 from ldptest_protocol.scores import SeriesScore, TableScore
 from ldptest_protocol.views import decode, unpack
@@ -57,6 +65,59 @@ def test_every_unary_bit_varies_and_length_and_padding_do_not(size, randomness):
     assert first.shape == last.shape == (300, math.ceil(size / 8))
     bits = unpack(decode(last.tobytes(), 300, size), size)
     assert bits.any(axis=0).all() and not bits.all(axis=0).any()
+
+
+def selection_law(query, choice, epsilon):
+    own, d, k = Fraction(query.threshold(epsilon), SCALE), query.width, query.ones
+    return {
+        view: own / math.comb(d - 1, k - 1) if view[choice] else (1 - own) / math.comb(d - 1, k)
+        for view in itertools.product((0, 1), repeat=d)
+        if sum(view) == k
+    }
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 0.25, 1.0, 4.0, 16.0])
+@pytest.mark.parametrize(
+    "query",
+    [
+        SubsetQuery(categories=2, size=1),
+        SubsetQuery(categories=7, size=3),
+        LevelQuery(levels=5, labels=[0, 4]),
+    ],
+)
+def test_selection_is_private(query, epsilon):
+    laws = [list(selection_law(query, choice, epsilon).values()) for choice in range(query.width)]
+    assert_private_and_tight(laws, epsilon)
+
+
+@pytest.mark.parametrize("epsilon", EPSILONS)
+@pytest.mark.parametrize("size", [1, 2048])
+def test_the_widest_subsets_are_private_in_both_directions(size, epsilon):
+    threshold = SubsetQuery(categories=4096, size=size).threshold(epsilon)
+    ratio = Fraction(threshold * (4096 - size), (SCALE - threshold) * size)
+    assert 1 < ratio <= exp_lower_bound(epsilon)
+
+
+@pytest.mark.parametrize(
+    ("query", "value", "choice"),
+    [
+        (SubsetQuery(categories=4, size=1), 3, 3),
+        (SubsetQuery(categories=6, size=3), 0, 0),
+        (SubsetQuery(categories=6, size=2), 5, 5),
+        (LevelQuery(levels=3, labels=[2, 1, 0, 0]), 1, 1),
+        (LevelQuery(levels=4, labels=[0, 0, 2, 1, 0, 3], bins=[2, 3]), [0.4, 1.0], 2),
+    ],
+)
+def test_selection_samples_follow_its_law(query, value, choice, randomness):
+    law, counts = selection_law(query, choice, 1.0), sampled(query, value, 1.0, randomness)
+    possible = counts[as_numbers(np.array(list(law)))]
+    assert possible.sum() == counts.sum() and follows(possible, list(law.values()))
+
+
+def test_tied_keys_never_change_a_subsets_size(randomness):
+    query = SubsetQuery(categories=4096, size=1100)
+    views = query.answer(np.arange(300), 1.0, randomness)
+    assert set(unpack(views, 4096).sum(axis=1)) == {1100}
 
 
 HOSTILE = TableScore(values=[-1e12, -0.3, 0.0, 0.1, 1e12])

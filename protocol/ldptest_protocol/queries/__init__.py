@@ -11,10 +11,20 @@ from pydantic import Field
 from ldptest_protocol.queries.bit import BitQuery
 from ldptest_protocol.queries.hypercube import HypercubeQuery
 from ldptest_protocol.queries.laplace import LaplaceQuery
+from ldptest_protocol.queries.subset import LevelQuery, SubsetQuery
 from ldptest_protocol.queries.unary import UnaryQuery
 
-__all__ = ["BitQuery", "HypercubeQuery", "LaplaceQuery", "Query", "UnaryQuery"]
+__all__ = [
+    "BitQuery",
+    "HypercubeQuery",
+    "LaplaceQuery",
+    "LevelQuery",
+    "Query",
+    "SubsetQuery",
+    "UnaryQuery",
+]
 
 Query = Annotated[
-    UnaryQuery | BitQuery | HypercubeQuery | LaplaceQuery, Field(discriminator="kind")
+    UnaryQuery | BitQuery | HypercubeQuery | LaplaceQuery | SubsetQuery | LevelQuery,
+    Field(discriminator="kind"),
 ]

@@ -10,7 +10,7 @@ from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_CATEGORIES
 from ldptest_protocol.model import Bits, Values, Whole
 from ldptest_protocol.queries.base import BaseQuery
-from ldptest_protocol.randomness import Randomness
+from ldptest_protocol.randomness import SCALE, Randomness
 from ldptest_protocol.thresholds import flip_threshold
 
 
@@ -35,6 +35,11 @@ class UnaryQuery(BaseQuery):
 
     def threshold(self, epsilon: float) -> int:
         return flip_threshold(epsilon, parts=2)
+
+    def rates(self, epsilon: float) -> tuple[float, float]:
+        """The chance of a 1 at the person's own category, and at any other."""
+        flip = self.threshold(epsilon) / SCALE
+        return 1 - flip, flip
 
     def randomise(self, values: Values, epsilon: float, randomness: Randomness) -> Bits:
         bits = randomness.equal_coins(self.threshold(epsilon), (len(values), self.width))

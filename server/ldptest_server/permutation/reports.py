@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.views import Packed, unpack
-from ldptest_server.permutation import masks
+from ldptest_server.permutation import masks, strata
 from ldptest_server.permutation.columns import column_sums, masked_sums, transpose
 from ldptest_server.permutation.seeds import Seed
 
@@ -45,11 +45,38 @@ class Reports(ABC):
         """The first group's sums under every relabelling, if there are few."""
         return None
 
+    def column(self, index: int) -> "Reports":
+        """The reports as if each view were only this bit."""
+        return OneBitReports(self.sizes, self.sums[:, index : index + 1])
+
+    @staticmethod
+    def relabel_strata(
+        counts: Integers, weights: Floats, resamples: int, seed: Seed
+    ) -> Iterator[Sums]:
+        """Relabel several one-hot queries at once. Simulation may put its normal limit here."""
+        return strata.relabel_strata(counts, weights, resamples, seed)
+
     @property
     def means(self) -> Floats:
         """Each group's share of ones in each column. An empty group gives one half."""
         sizes = np.array(self.sizes)[:, None]
         return np.where(sizes > 0, self.sums / np.maximum(sizes, 1), 0.5)
+
+
+class OneBitReports(Reports):
+    """For one-bit views, the counts are all that there is to know."""
+
+    def __init__(self, sizes: tuple[int, int], sums: Integers) -> None:
+        self.sizes, self._sums = sizes, sums
+
+    @property
+    def sums(self) -> Integers:
+        return self._sums
+
+    def relabel(self, resamples: int, seed: Seed) -> Iterator[Sums]:
+        ones = int(self._sums.sum())
+        counts = np.array([sum(self.sizes) - ones, ones])
+        return relabel_counted(np.array([[0], [1]]), counts, self.sizes[0], resamples, seed)
 
 
 class PackedReports(Reports):

@@ -1,18 +1,22 @@
-"""The U-statistic and the difference of means, on views made of bits."""
+"""The test statistics, on views made of bits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ldptest_protocol.model import Integers
+from ldptest_protocol.model import Floats, Integers
 from ldptest_server.permutation.hypergeometric import Hypergeometric
 from ldptest_server.permutation.outcome import Law, Outcome, Resampling, from_gaps
 from ldptest_server.permutation.reports import Reports, Sums
+from ldptest_server.permutation.seeds import Seed
+from ldptest_server.permutation.strata import expected_counts
 
 Gap = Callable[[Sums], NDArray[Any]]
+
+_STRATA_WEIGHT_STEPS = 2**15
 
 
 def u_test(
@@ -66,6 +70,29 @@ def mean_test(
     if len(observed) > 1 or resampling.forced:
         return _by_relabelling(reports, resampling, statistic, unit, gap)
     return _by_tails(reports, -1, int(observed[0]), statistic, unit, gap)
+
+
+def strata_test(
+    counts: Integers,
+    weights: Floats,
+    resampling: Resampling,
+    relabel: Callable[[Integers, Floats, int, Seed], Iterator[Sums]],
+) -> Outcome:
+    """Test with the squared length of `weights` times the first group's centred counts.
+
+    The weights must not depend on the labels. They are rounded, so that ties are exact.
+    """
+    step = float(np.abs(weights).max()) / _STRATA_WEIGHT_STEPS or 1.0
+    whole = np.rint(weights / step)
+    centre = np.rint(whole @ expected_counts(counts).ravel()).astype(np.int64)
+    observed = (whole @ counts[0].ravel()).astype(np.int64) - centre
+    ones = np.ones_like(observed)
+    gaps = (
+        exact_dot(scores - centre - observed, scores - centre + observed, ones)
+        for scores in relabel(counts, whole, resampling.count, resampling.seed)
+    )
+    statistic = float(np.square(observed * step).sum())
+    return from_gaps(statistic, step**2, gaps, exhaustive=False)
 
 
 def exact_dot(left: Sums, right: Sums, weights: Integers) -> NDArray[Any]:

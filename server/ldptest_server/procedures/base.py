@@ -11,6 +11,7 @@ from ldptest_protocol.study import Study
 from ldptest_server.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_server.permutation.reports import Reports
 from ldptest_server.permutation.seeds import Seed
+from ldptest_server.procedures.result import Estimate
 
 # The fewest reports from each group that any test is run on.
 FEWEST_REPORTS = 2
@@ -67,6 +68,10 @@ class Procedure(ABC):
     def check(self) -> None:
         """Raise InvalidInputError, with what to change, if the plan cannot work."""
 
+    def estimates(self, history: History) -> Sequence[Estimate] | None:
+        """Where the groups differ, if that takes more than knowing round one's queries."""
+        return None
+
 
 class SingleTest(Procedure, ABC):
     """A procedure that ends in one permutation test on the one query of its last round."""
@@ -96,6 +101,11 @@ class SingleTest(Procedure, ABC):
         forced = self.study.n_resamples is not None
         outcome = self.test(answers, Resampling(self._resamples(), forced, seed))
         return Finding(outcome.pvalue, outcome)
+
+
+def people_in(answered: Sequence[Answers]) -> tuple[int, int]:
+    sizes = [answers.reports.sizes for answers in answered]
+    return sum(first for first, _ in sizes), sum(second for _, second in sizes)
 
 
 def round_sizes(people: int, percents: Sequence[int]) -> list[int]:

@@ -1,12 +1,13 @@
 """From a study's `method` to its procedure."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import suggest
 from ldptest_protocol.study import Study
-from ldptest_server.procedures import categorical, continuous
+from ldptest_server.procedures import categorical, continuous, focused, multiscale
 from ldptest_server.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
 
 Methods = Mapping[str, Callable[[Study], Procedure]]
@@ -14,6 +15,8 @@ Methods = Mapping[str, Callable[[Study], Procedure]]
 CATEGORICAL: Methods = {
     "noninteractive": categorical.UnaryTest,
     "interactive": categorical.TruncatedBitTest,
+    "subset": focused.SubsetTest,
+    "focused": focused.FocusedTest,
 }
 CONTINUOUS: Methods = {
     "noninteractive": continuous.noninteractive,
@@ -22,7 +25,10 @@ CONTINUOUS: Methods = {
     "local": continuous.local,
     "adaptive-noninteractive": continuous.adaptive_noninteractive,
     "adaptive-interactive": continuous.adaptive_interactive,
+    "multiscale": multiscale.MultiscaleTest,
 }
+
+_FEWEST_FOR_TWO_ROUNDS = 10
 
 
 def methods_for(study: Study) -> Methods:
@@ -33,10 +39,20 @@ def choose_method(study: Study) -> str:
     """The concrete method, which for `auto` follows from the public plan alone."""
     if study.method != "auto":
         return study.method
+    enough = min(study.sizes) >= _FEWEST_FOR_TWO_ROUNDS
     if not isinstance(study.domain, Categorical):
-        return "local"
-    two_rounds = study.domain.size > 4 and min(study.sizes) >= 20
-    return "interactive" if two_rounds else "noninteractive"
+        return "multiscale" if enough else "noninteractive"
+    hard = study.domain.size > 2 and focused.difficulty(study) > math.log(2)
+    return "focused" if enough and hard else "subset"
+
+
+def unused_options(study: Study, method: str) -> list[str]:
+    """A warning for each of the paper's options that is set although the method is not theirs."""
+    return [
+        f"{option} has no effect on method {method}. It is for the paper's methods."
+        for option in ("radius", "smoothness", "beta", "truncation_constant")
+        if method in ("subset", "focused", "multiscale") and getattr(study, option) is not None
+    ]
 
 
 def build(study: Study, method: str) -> Procedure:

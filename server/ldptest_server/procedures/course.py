@@ -10,7 +10,8 @@ from ldptest_protocol.study import Study
 from ldptest_server.permutation.outcome import Outcome
 from ldptest_server.permutation.seeds import Seed
 from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.base import FEWEST_REPORTS, Answers, Finding, History, Part
+from ldptest_server.procedures.base import FEWEST_REPORTS, Finding, History, Part, people_in
+from ldptest_server.procedures.estimates import default_estimates
 from ldptest_server.procedures.result import Histogram, Result, SubTest
 
 _TOLERATED_IMBALANCE = 0.05
@@ -53,7 +54,7 @@ class Course:
 
     def result(self, history: History, seed: int) -> Result:
         study, finding = self.study, self.finding(history, seed)
-        people = _people([answers for answered in history for answers in answered])
+        people = people_in([answers for answered in history for answers in answered])
         inconclusive = Result(
             pvalue=None,
             statistic=None,
@@ -63,7 +64,10 @@ class Course:
             epsilon=study.epsilon,
             people=dict(zip(study.group_names, people, strict=True)),
             reason=self._shortage(history) or "No sub-test had two reports from each group.",
-            warnings=tuple(ratio_warnings(study, people)),
+            warnings=(
+                *ratio_warnings(study, people),
+                *catalogue.unused_options(study, self.method),
+            ),
         )
         if finding is None:
             return inconclusive
@@ -75,6 +79,9 @@ class Course:
                 "n_resamples": finding.leading.resamples,
                 "reason": None,
                 "subtests": tuple(map(self._subtest, finding.parts)),
+                "estimates": tuple(
+                    self.procedure.estimates(history) or default_estimates(study, history[0])
+                ),
                 "permutation_law": histogram(finding.leading),
             }
         )
@@ -89,18 +96,13 @@ class Course:
         )
 
     def _shortage(self, history: History) -> str | None:
-        for name, count in zip(self.study.group_names, _people(history[-1]), strict=True):
+        for name, count in zip(self.study.group_names, people_in(history[-1]), strict=True):
             if count < FEWEST_REPORTS:
                 return (
                     f"Round {len(history)} closed with {count} report(s) from group {name}, "
                     f"and needs at least {FEWEST_REPORTS} from each group."
                 )
         return None
-
-
-def _people(answered: Sequence[Answers]) -> tuple[int, int]:
-    sizes = [answers.reports.sizes for answers in answered]
-    return sum(first for first, _ in sizes), sum(second for _, second in sizes)
 
 
 def ratio_warnings(study: Study, people: Sequence[int]) -> list[str]:

@@ -22,6 +22,23 @@ class Histogram(Reply):
     shares: tuple[float, ...]
 
 
+class Interval(Reply):
+    estimate: float
+    low: float
+    high: float
+
+
+class Estimate(Reply):
+    """A category's share, or a feature of one axis. The difference is first less second."""
+
+    label: str
+    axis: int | None = None
+    threshold: float | None = Field(default=None, description="For a share below a threshold.")
+    first: Interval | None = None
+    second: Interval | None = None
+    difference: Interval
+
+
 class Result(Reply):
     """The outcome of a two-sample test.
 
@@ -39,4 +56,7 @@ class Result(Reply):
     reason: str | None = None
     warnings: tuple[str, ...] = ()
     subtests: tuple[SubTest, ...] = ()
+    estimates: tuple[Estimate, ...] = Field(
+        default=(), repr=False, description="All intervals hold together at level 1 - alpha."
+    )
     permutation_law: Histogram | None = Field(default=None, repr=False)

@@ -1,0 +1,163 @@
+"""Where the groups differ: estimates from round one, with simultaneous intervals.
+
+All of a result's intervals hold together with probability at least 1 - alpha, by Bonferroni.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ldptest_protocol.basis import Term, bound
+from ldptest_protocol.domains import Categorical, Continuous
+from ldptest_protocol.model import Floats, Integers
+from ldptest_protocol.queries import BitQuery, HypercubeQuery, SubsetQuery, UnaryQuery
+from ldptest_protocol.scores import SeriesScore
+from ldptest_protocol.study import Study
+from ldptest_protocol.thresholds import bit_gain
+from ldptest_server.permutation.reports import Reports
+from ldptest_server.procedures.base import Answers
+from ldptest_server.procedures.result import Estimate, Interval
+from ldptest_server.procedures.walsh import Design, walsh_signs
+
+_HIGHEST_TERM_SHOWN = 4
+
+
+def _interval(estimate: float, low: float, high: float, least: float, most: float) -> Interval:
+    estimate, low, high = np.clip([estimate, low, high], least, most).tolist()
+    return Interval(estimate=estimate, low=low, high=high)
+
+
+def share_estimates(study: Study, answers: Answers) -> list[Estimate]:
+    """Each column's count is binomial, so a share has a Clopper-Pearson interval.
+
+    A difference's interval recovers each side's variance from those (Newcombe's square-and-add).
+    """
+    from scipy.special import betaincinv
+
+    query, reports = answers.query, answers.reports
+    assert isinstance(study.domain, Categorical) and isinstance(query, UnaryQuery | SubsetQuery)
+    own, other = query.rates(study.epsilon)
+    ones, zeros = reports.sums, np.array(reports.sizes)[:, None] - reports.sums
+    tail = study.alpha / (2 * 3 * query.width)
+    lows = np.where(ones > 0, betaincinv(np.maximum(ones, 1), zeros + 1, tail), 0)
+    highs = 1 - np.where(zeros > 0, betaincinv(np.maximum(zeros, 1), ones + 1, tail), 0)
+    share, low, high = ((rate - other) / (own - other) for rate in (reports.means, lows, highs))
+    difference = share[0] - share[1]
+    below, above = np.hypot(share - low, (high - share)[::-1])
+    return [
+        Estimate(
+            label=label,
+            first=_interval(share[0, j], low[0, j], high[0, j], 0, 1),
+            second=_interval(share[1, j], low[1, j], high[1, j], 0, 1),
+            difference=_interval(
+                difference[j], difference[j] - below[j], difference[j] + above[j], -1, 1
+            ),
+        )
+        for j, label in enumerate(study.domain.categories)
+    ]
+
+
+def _hoeffding(squared_ranges: float, alpha: float) -> float:
+    """A margin for a sum of independent terms, from the sum of their squared ranges."""
+    return math.sqrt(squared_ranges * math.log(2 / alpha) / 2)
+
+
+def _axis_name(domain: Continuous, axis: int) -> str:
+    return "value" if domain.dimensions == 1 else f"value {axis + 1}"
+
+
+def threshold_estimates(
+    study: Study, design: Design, counts: Integers, gain: float
+) -> list[Estimate]:
+    """The difference in the share below each eighth of an axis, or each quarter if several.
+
+    Lying below such a threshold is a sum of a few Walsh functions, and every query that measures
+    one of those estimates it without bias.
+    """
+    domain = study.domain
+    assert isinstance(domain, Continuous)
+    parts = 8 if domain.dimensions == 1 else 4
+    alpha = study.alpha / (domain.dimensions * (parts - 1))
+    signs, sizes = walsh_signs(parts)[1:], counts.sum(axis=2)
+    cells = design.membership.reshape(-1, *design.shape)
+    estimates = []
+    for axis, (low, high) in enumerate(domain.bounds):
+        by_part = np.moveaxis(cells, axis + 1, 1).reshape(len(cells), parts, -1).sum(axis=2)
+        # The sign that each level implies, or 0 if its query does not measure that function.
+        implied = (by_part @ signs.T / by_part.sum(axis=1)[:, None]).reshape(*counts.shape[1:], -1)
+        people = sizes @ np.abs(implied[:, 0])
+        for part in range(1, parts):
+            coefficients = signs[:, :part].sum(axis=1) / parts
+            scores = np.einsum(
+                "qlk,gk->gql", implied, coefficients / (gain * np.maximum(people, 1))
+            )
+            first, second = (scores * counts).sum(axis=(1, 2))
+            margin = _hoeffding((sizes * np.ptp(scores, axis=2) ** 2).sum(), alpha)
+            margin += (np.abs(coefficients) * (people == 0)).sum()
+            gap, threshold = first - second, low + (high - low) * part / parts
+            estimates.append(
+                Estimate(
+                    label=f"{_axis_name(domain, axis)} below {threshold:g}",
+                    axis=axis,
+                    threshold=threshold,
+                    difference=_interval(gap, gap - margin, gap + margin, -1, 1),
+                )
+            )
+    return estimates
+
+
+def term_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
+    """The difference in the mean of the first sines and cosines along each axis.
+
+    The paper's views hold nothing else. u is the value mapped to [0, 1].
+    """
+    domain = study.domain
+    assert isinstance(domain, Continuous)
+    sources: dict[tuple[int, int], list[tuple[Reports, float]]] = defaultdict(list)
+    for term, reports, gain in _term_columns(answered, study.epsilon):
+        if np.count_nonzero(term) == 1 and max(term) <= _HIGHEST_TERM_SHOWN:
+            # From the term over its bound to a plain sine or cosine.
+            plain_gain = gain * math.sqrt(2) / bound(domain.dimensions)
+            sources[int(np.argmax(term)), max(term)].append((reports, plain_gain))
+    estimates = []
+    for (axis, index), columns in sorted(sources.items()):
+        gains = np.array([gain for _, gain in columns])
+        sizes = np.array([reports.sizes for reports, _ in columns])
+        signs = 2 * np.array([reports.sums[:, 0] for reports, _ in columns]) - sizes
+        information: Floats = gains**2 @ sizes
+        if information.min() > 0:
+            first, second = gains @ signs / information
+            margin = _hoeffding(float((4 / information).sum()), study.alpha / len(sources))
+            wave = f"{'sin' if index % 2 else 'cos'}({(index + 1) // 2 * 2}πu)"
+            estimates.append(
+                Estimate(
+                    label=f"{_axis_name(domain, axis)}: mean of {wave}",
+                    axis=axis,
+                    difference=_interval(
+                        first - second, first - second - margin, first - second + margin, -2, 2
+                    ),
+                )
+            )
+    return estimates
+
+
+def _term_columns(
+    answered: Sequence[Answers], epsilon: float
+) -> Iterator[tuple[Term, Reports, float]]:
+    """Each bit that measures one term, with its sign's mean over the term's scaled value."""
+    for answers in answered:
+        query = answers.query
+        if isinstance(query, HypercubeQuery):
+            gain = query.gain(epsilon)
+            for column, term in enumerate(query.terms):
+                yield term, answers.reports.column(column), gain
+        elif isinstance(query, BitQuery) and isinstance(query.score, SeriesScore):
+            yield query.score.terms[0], answers.reports, bit_gain(epsilon)
+
+
+def default_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
+    if isinstance(study.domain, Categorical):
+        return share_estimates(study, answered[0])
+    return term_estimates(study, answered)

@@ -1,0 +1,151 @@
+"""The test that `auto` uses for continuous data.
+
+Round one asks for Walsh signs at many scales. A Gaussian prior on the log ratio of the two
+densities then gives round one's statistic, and the region that round two asks about. The prior
+only steers power. Validity rests on the model being fitted to pooled counts alone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldptest_protocol.model import Floats, Integers
+from ldptest_protocol.queries import LevelQuery
+from ldptest_protocol.rounds import Ask
+from ldptest_protocol.study import Study
+from ldptest_server.permutation.outcome import Outcome, Resampling
+from ldptest_server.permutation.statistics import mean_test, strata_test
+from ldptest_server.permutation.strata import expected_counts
+from ldptest_server.procedures import walsh
+from ldptest_server.procedures.base import Answers, History
+from ldptest_server.procedures.estimates import threshold_estimates
+from ldptest_server.procedures.result import Estimate
+from ldptest_server.procedures.tuning import dimensions_of
+from ldptest_server.procedures.two_stage import TwoStageTest, weighted_fisher
+
+# A cosine's prior variance falls as this power of its roughness.
+_PRIOR_DECAY = 1.5
+# The prior's squared z-score for the ideal question put to everyone: a difference just in reach.
+_PRIOR_SIGNAL = 80.0
+# One cosine may stand out, with this many times its sampling variance.
+_SPIKE_VARIANCE = 4.0
+_POOLED_STEPS = 8
+_POOLED_STEP_SIZE = 1.5
+_UNIFORM_FLOOR = 0.05
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A linear model of round one's counts, unchanged by relabelling within queries."""
+
+    # Each feature's mean under the pooled distribution.
+    centres: Floats
+    # From the first group's counts to the likelihood's gradient in each feature.
+    gradient: Floats
+    precision: Floats
+
+
+class MultiscaleTest(TwoStageTest):
+    percents = (65, 100)
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        (first, second), epsilon, dimensions = study.sizes, study.epsilon, dimensions_of(study)
+        information = first * second / (first + second) * math.tanh(epsilon / 2) ** 2
+        resolution = min(max(round((2 * information) ** (1 / 3)), 8), 32)
+        bits = 1 + (epsilon >= 0.5) + (epsilon >= 2) + (epsilon >= 4)
+        self._design = design = walsh.design(dimensions, bits, resolution)
+        query = design.asks[0].query
+        assert isinstance(query, LevelQuery)
+        own, self._other = query.rates(epsilon)
+        self._gain = own - self._other
+
+        smooth = (
+            design.roughness <= np.sort(design.roughness)[2 * resolution * min(dimensions, 2) - 1]
+        )
+        self._roughness = design.roughness[smooth]
+        variance = self._roughness**-_PRIOR_DECAY
+        deviation = np.sqrt(variance / variance.sum() * _PRIOR_SIGNAL / information)
+        self._features = deviation[:, None] * _cosines(design.orders[smooth], design.shape[0])
+
+    def asks(self, history: History) -> Sequence[Ask]:
+        if not history:
+            return self._design.asks
+        labels = (self._log_ratio(_counts(history[0])) > 0).astype(np.int64)
+        return [Ask(query=LevelQuery(levels=2, labels=labels.tolist(), bins=self._design.shape))]
+
+    def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome:
+        counts = _counts(answered)
+        model = self._fit(counts)
+        whitened = np.linalg.inv(np.linalg.cholesky(model.precision)) @ model.gradient
+        return strata_test(counts, whitened, resampling, answered[0].reports.relabel_strata)
+
+    def test_second(self, history: History, resampling: Resampling) -> Outcome:
+        return mean_test(history[1][0].reports.column(1), resampling)
+
+    def combine(self, first: float, second: float) -> float:
+        return weighted_fisher(first, second)
+
+    def estimates(self, history: History) -> Sequence[Estimate]:
+        return threshold_estimates(self.study, self._design, _counts(history[0]), self._gain)
+
+    def _chances(self, masses: Floats) -> Floats:
+        chances: Floats = self._gain * (self._design.membership @ masses) + self._other
+        return chances
+
+    def _pooled_masses(self, pooled: Integers) -> Floats:
+        """A few steps of mirror ascent on the likelihood. Stopping early smooths it."""
+        observed = pooled.ravel() / pooled.sum()
+        step = _POOLED_STEP_SIZE * (1 + 2 * self._other / self._gain)
+        logs = np.zeros(self._design.membership.shape[1])
+        for _ in range(_POOLED_STEPS):
+            logs += step * ((observed / self._chances(_softmax(logs))) @ self._design.membership)
+        return (1 - _UNIFORM_FLOOR) * _softmax(logs) + _UNIFORM_FLOOR / logs.size
+
+    def _fit(self, counts: Integers) -> _Model:
+        masses = self._pooled_masses(counts.sum(axis=0))
+        centres = self._features @ masses
+        changes = (self._features - centres[:, None]) * masses
+        response = self._gain * changes @ self._design.membership.T
+        gradient = response / self._chances(masses)
+        first, second = counts.sum(axis=2)
+        effective = np.repeat(first * second / np.maximum(first + second, 1), self._design.levels)
+        return _Model(centres, gradient, np.eye(len(centres)) + (gradient * effective) @ response.T)
+
+    def _log_ratio(self, counts: Integers) -> Floats:
+        """The posterior mean in each cell, if half of the time one feature has extra variance."""
+        model = self._fit(counts)
+        covariance = np.linalg.inv(model.precision)
+        mean = covariance @ (model.gradient @ (counts[0] - expected_counts(counts)).ravel())
+        # Each possible spike is a rank-one update, so no further inverse is needed.
+        null_variance = np.maximum(1 - covariance.diagonal(), 1e-12)
+        pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
+        prior = 1 / self._roughness / (1 / self._roughness).sum()
+        log_odds = np.log(prior) + (pull * mean - math.log1p(_SPIKE_VARIANCE)) / 2
+        mean += covariance @ (_softmax(np.append(log_odds, 0))[:-1] * pull)
+        ratio: Floats = mean @ self._features - mean @ model.centres
+        # Rounding error must not decide a cell, or another machine would ask another query.
+        return np.round(ratio, 12)
+
+
+def _counts(answered: Sequence[Answers]) -> Integers:
+    """Indexed by (group, query, level)."""
+    return np.array([answers.reports.sums for answers in answered]).transpose(1, 0, 2)
+
+
+def _softmax(logs: Floats) -> Floats:
+    weights = np.exp(logs - logs.max())
+    shares: Floats = weights / weights.sum()
+    return shares
+
+
+def _cosines(orders: Integers, bins: int) -> Floats:
+    """Orthonormal products of cos(pi k x), at the centres of the cells."""
+    centres = (np.arange(bins) + 0.5) / bins
+    products = np.ones((len(orders), 1))
+    for order in orders.T[:, :, None]:
+        along = np.where(order > 0, math.sqrt(2), 1) * np.cos(np.pi * order * centres)
+        products = (products[:, :, None] * along[:, None, :]).reshape(len(orders), -1)
+    return products

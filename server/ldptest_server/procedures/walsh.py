@@ -1,0 +1,93 @@
+"""Round one of the multiscale test: which Walsh signs to ask, and of how many people.
+
+Walsh function k changes sign k times along an axis, and the product of functions j and k is
+function j XOR k. So a query that asks for b signs at once also measures all their products.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from ldptest_protocol.model import Floats, Integers
+from ldptest_protocol.queries import LevelQuery
+from ldptest_protocol.rounds import Ask
+
+# The working grid's bins an axis, by dimension.
+_BINS = {1: 256, 2: 32, 3: 16, 4: 8, 5: 4, 6: 4}
+_SLOTS = 128
+# Gives a change of spread nearly the priority of a shift.
+_LEAST_ROUGHNESS = 1.5
+# Always asks a little about each binary digit, for data that fill a small part of the bounds.
+_DIGIT_PRIORITY = 0.05
+
+
+@dataclass(frozen=True)
+class Design:
+    shape: tuple[int, ...]
+    levels: int
+    asks: tuple[Ask, ...]
+    # Rows are (query, level) and columns are cells: 1 where the cell has that level.
+    membership: Floats
+    # A row for each function on the grid: its order along each axis, and how rough that is.
+    orders: Integers
+    roughness: Floats
+
+
+@lru_cache(maxsize=8)
+def walsh_signs(bins: int) -> Integers:
+    index = np.arange(bins)
+    hadamard = 1 - 2 * (np.bitwise_count(index[:, None] & index) % 2).astype(np.int64)
+    signs: Integers = hadamard[np.argsort(np.count_nonzero(np.diff(hadamard), axis=1))]
+    return signs
+
+
+@lru_cache(maxsize=8)
+def design(dimensions: int, bits: int, resolution: int) -> Design:
+    """Queries of `bits` signs each, with a priority that falls fast past `resolution`."""
+    bins = _BINS[dimensions]
+    shape = (bins,) * dimensions
+    orders = np.indices(shape).reshape(dimensions, -1).T
+    roughness = np.where(orders > 0, np.maximum(orders, _LEAST_ROUGHNESS), 1.0).prod(axis=1)
+    roughness[0] = np.inf
+    squared = np.square(roughness / resolution)
+    priority = 1 / (roughness * (1 + squared * squared))
+    top = orders.max(axis=1)
+    is_digit = (np.count_nonzero(orders, axis=1) == 1) & (top & (top + 1) == 0)
+    priority[is_digit] = np.maximum(priority[is_digit], _DIGIT_PRIORITY)
+
+    asks, membership = [], []
+    for functions, slots in _apportion(np.rint(priority * 2**40).astype(np.int64), bits):
+        labels = np.zeros(shape, np.int64)
+        for along_axes in walsh_signs(bins)[orders[functions]]:
+            labels = 2 * labels + (reduce(np.multiply.outer, along_axes) < 0)
+        # The query is sent on the coarsest grid that holds it.
+        strides = [bins >> order.bit_length() for order in orders[functions].max(axis=0).tolist()]
+        coarse = labels[tuple(slice(None, None, stride) for stride in strides)]
+        query = LevelQuery(levels=2**bits, labels=coarse.ravel().tolist(), bins=coarse.shape)
+        asks.append(Ask(query=query, weight=slots))
+        membership.append(labels.ravel() == np.arange(2**bits)[:, None])
+    cells = np.concatenate(membership).astype(np.float64)
+    return Design(shape, 2**bits, tuple(asks), cells, orders, roughness)
+
+
+def _apportion(priority: Integers, bits: int) -> list[tuple[list[int], int]]:
+    """Give out equal slots of people by the Sainte-Lague rule, counting products too.
+
+    It works in integers, so that every machine breaks ties the same way.
+    """
+    everything, coverage = np.arange(priority.size), np.zeros_like(priority)
+    chosen: dict[frozenset[int], tuple[list[int], int]] = {}
+    for _ in range(_SLOTS):
+        quotient = priority // (2 * coverage + 1)
+        span, functions = np.zeros(1, np.int64), []
+        for _ in range(bits):
+            gain = quotient[everything ^ span[:, None]].sum(axis=0)
+            gain[span] = -1
+            functions.append(int(gain.argmax()))
+            span = np.concatenate([span, span ^ functions[-1]])
+        coverage[span] += 1
+        key = frozenset(span.tolist())
+        functions, slots = chosen.get(key, (functions, 0))
+        chosen[key] = functions, slots + 1
+    return list(chosen.values())
