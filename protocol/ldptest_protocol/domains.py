@@ -16,6 +16,7 @@ from ldptest_protocol.model import Bits, Floats, Label, Real, Strict, Values
 from ldptest_protocol.randomness import Randomness
 
 _MISSING = -1
+_ROW = (list, tuple, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class Continuous(Strict):
         return len(self.bounds)
 
     def encode(self, raw: ArrayLike) -> Encoded:
-        points = _as_numbers(_as_array(raw))
+        points = _as_numbers(self._widen_gaps(_as_array(raw)))
         if points.ndim == 1 and (self.dimensions == 1 or not points.size):
             points = points.reshape(-1, self.dimensions)
         if points.ndim != 2 or points.shape[1] != self.dimensions:
@@ -122,6 +123,23 @@ class Continuous(Strict):
         outside = known & ((points < low) | (points > high))
         unit = np.where(known, (np.clip(points, low, high) - low) / (high - low), np.nan)
         return Encoded(unit, np.any(~known, axis=1), np.any(outside, axis=1))
+
+    def _widen_gaps(self, raw: Values) -> Values:
+        """Among rows of numbers, a lone missing value stands for a whole missing point."""
+        if raw.dtype != object or raw.ndim != 1:
+            return raw
+        if self.dimensions == 1 and not any(isinstance(row, _ROW) for row in raw):
+            return raw
+        gap = [None] * self.dimensions
+        rows = [
+            row if isinstance(row, _ROW) or not is_missing(as_text(row)) else gap for row in raw
+        ]
+        widened = np.array(rows, object)
+        if widened.ndim == 1 and any(isinstance(row, _ROW) for row in rows):
+            raise InvalidInputError(
+                f"expected {self.dimensions} number(s) a person, but the rows differ in length"
+            )
+        return widened
 
     def fill(self, values: Values, randomness: Randomness) -> Values:
         """Stand in for missing coordinates, so that nobody's silence reveals one."""

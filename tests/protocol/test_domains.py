@@ -31,6 +31,22 @@ def test_a_missing_coordinate_is_uniform_and_the_rest_is_kept(randomness):
     assert follows(np.histogram(filled[:, 1], 5, (0, 1))[0], [0.2] * 5)
 
 
+@pytest.mark.parametrize("gap", ABSENT)
+@pytest.mark.parametrize("point", [[0.1], (0.1, 0.2), np.array([0.1, 0.2])])
+def test_a_lone_missing_value_among_rows_is_a_missing_point(point, gap):
+    domain = Continuous(bounds=[(0, 1)] * len(point))
+    encoded = domain.encode([point, gap])
+    assert encoded.values[0].tolist() == list(point) and np.isnan(encoded.values[1]).all()
+    assert encoded.missing.tolist() == [False, True]
+    assert domain.encode([gap, gap]).values.shape == (2, len(point))
+
+
+@pytest.mark.parametrize("row", [0.3, [0.3], [0.1, 0.2, 0.3]])
+def test_a_row_of_another_length_is_refused(row):
+    with pytest.raises(InvalidInputError, match="differ in length"):
+        Continuous(bounds=[(0, 1), (0, 1)]).encode([[0.1, 0.2], row])
+
+
 def test_a_point_out_of_range_is_clipped():
     encoded = Continuous(bounds=[(0, 1), (10, 20)]).encode([(0.1, 25), (0.5, 15)])
     assert encoded.values.tolist() == [[0.1, 1.0], [0.5, 0.5]]
