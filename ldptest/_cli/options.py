@@ -13,6 +13,8 @@ from ldptest_protocol.errors import InvalidInputError
 Command = Callable[..., Any]
 
 existing_file = click.Path(exists=True, dir_okay=False, path_type=Path)
+# A table of people, or "-" for standard input.
+data_file = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 new_file = click.Path(dir_okay=False, path_type=Path)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -29,7 +29,7 @@ _SETTINGS = (
 
 
 @click.command()
-@click.argument("file", type=options.existing_file)
+@click.argument("file", type=options.data_file)
 @both_groups_options
 @click.option("--epsilon", type=float, required=True, help="Each person's privacy loss.")
 @click.option("--method", default="auto", show_default=True, metavar="NAME", help="The test.")

@@ -17,7 +17,7 @@ from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
 
 
 @click.command()
-@click.argument("file", type=options.existing_file)
+@click.argument("file", type=options.data_file)
 @click.option("--study", "study_id", required=True, metavar="ID", help="The study to answer.")
 @options.columns
 @click.option("--group", metavar="NAME", help="The group that everyone in the file is in.")
