@@ -16,19 +16,24 @@ BODY_SECONDS = 60
 Model = TypeVar("Model", bound=BaseModel)
 
 
-async def read_body(request: Request, model: type[Model]) -> Model:
-    too_large = f"A body may have at most {MAX_BODY_BYTES:,} bytes."
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
+    too_large = f"A body may have at most {limit:,} bytes."
+    if int(request.headers.get("content-length", 0)) > limit:
         raise Refusal(Reason.BODY_TOO_LARGE, too_large)
     body = bytearray()
     try:
         async with asyncio.timeout(BODY_SECONDS):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > MAX_BODY_BYTES:
+                if len(body) > limit:
                     raise Refusal(Reason.BODY_TOO_LARGE, too_large)
     except (TimeoutError, ClientDisconnect):
         raise Refusal(Reason.BODY_TOO_SLOW) from None
+    return body
+
+
+async def read_body(request: Request, model: type[Model]) -> Model:
+    body = await read_bytes(request)
     try:
         return model.model_validate_json(body)
     except ValidationError as error:

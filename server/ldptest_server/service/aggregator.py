@@ -1,6 +1,7 @@
 """The aggregator's operations, apart from HTTP."""
 
 import asyncio
+import hmac
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -48,6 +49,10 @@ class Aggregator:
 
     def is_operator(self, token: str) -> bool:
         return tokens.matches(token, self._operator_hash)
+
+    def sign(self, text: str) -> str:
+        """A signature that every replica with this operator's token makes, and no one else."""
+        return hmac.new(self._operator_hash, text.encode(), "sha256").hexdigest()
 
     async def check_submit_token(self, study_id: str, token: str, *, fresh: bool) -> bytes:
         """Give the token's hash if it is this study's.
