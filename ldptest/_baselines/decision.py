@@ -10,7 +10,7 @@ from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.model import Bits, Integers
 from ldptest_server.permutation.seeds import Seed
 
-_RESAMPLES_PER_BATCH = 67
+_RESAMPLES_PER_BATCH = 40
 
 
 @dataclass(frozen=True)
