@@ -1,6 +1,8 @@
 """Two-sample testing under local differential privacy."""
 
 from ldptest._in_memory import permutation_test, two_sample_test
+from ldptest._planning.answer import Plan
+from ldptest._planning.request import plan
 from ldptest_client import Client, Receipt
 from ldptest_protocol.errors import AggregatorError, InvalidInputError, LdptestError, PrivacyError
 from ldptest_server.procedures.result import Result
@@ -10,9 +12,11 @@ __all__ = [
     "Client",
     "InvalidInputError",
     "LdptestError",
+    "Plan",
     "PrivacyError",
     "Receipt",
     "Result",
     "permutation_test",
+    "plan",
     "two_sample_test",
 ]

@@ -23,6 +23,10 @@ def make_study(sizes: Mapping[str, int], domain: dict[str, Any], **options: Any)
     return Study.parse({"name": "In memory", "groups": groups, "domain": domain, **given})
 
 
+def make_domain(categories: Categories | None, bounds: ArrayLike | None) -> Domain:
+    return make_study({"x": 2, "y": 2}, domain_fields(categories, bounds), epsilon=1).domain
+
+
 def domain_fields(
     categories: Categories | None, bounds: ArrayLike | None, other: object = None
 ) -> dict[str, Any]:

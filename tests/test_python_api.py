@@ -22,8 +22,9 @@ def test_the_public_surface_is_exactly_this():
         "PrivacyError",
         "Receipt",
     }
+    own = {"Plan", "Result", "permutation_test", "plan", "two_sample_test"}
     assert set(ldptest_client.__all__) == shared
-    assert set(ldptest.__all__) == shared | {"Result", "permutation_test", "two_sample_test"}
+    assert set(ldptest.__all__) == shared | own
 
 
 def test_the_client_loads_no_server_library():
@@ -33,8 +34,9 @@ def test_the_client_loads_no_server_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-def test_docstring_examples_run():
-    outcome = doctest.testmod(ldptest._in_memory)
+@pytest.mark.parametrize("module", [ldptest._in_memory, ldptest._planning.request])
+def test_docstring_examples_run(module):
+    outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed
 
 

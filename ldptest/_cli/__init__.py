@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ldptest._cli import run, serve, study, submit, verify
+from ldptest._cli import plan, run, serve, study, submit, verify
 from ldptest._cli.terminal import log_to_terminal, note
 from ldptest_protocol.errors import LdptestError
 
@@ -31,5 +31,13 @@ def main() -> None:
     log_to_terminal()
 
 
-for _command in (run.demo, run.run, serve.serve, study.study, submit.submit, verify.verify):
+for _command in (
+    run.demo,
+    run.run,
+    plan.plan,
+    serve.serve,
+    study.study,
+    submit.submit,
+    verify.verify,
+):
     main.add_command(_command)

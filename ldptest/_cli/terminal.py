@@ -3,7 +3,8 @@
 import json
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -60,6 +61,14 @@ def progress_bars() -> Progress:
         console=stderr,
         redirect_stdout=False,
     )
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """One bar, moved by calling with how many steps are done, of how many."""
+    with progress_bars() as progress:
+        task = progress.add_task(plain(label), total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
 class _NoteHandler(logging.Handler):

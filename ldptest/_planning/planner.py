@@ -1,0 +1,171 @@
+"""The searches behind a plan."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ldptest._planning.answer import Alternative, Plan
+from ldptest._planning.effects import LEAST_DISTANCE, MOST_DISTANCE, Effect
+from ldptest._simulation.distributions import Pair, distance_of, total_variation
+from ldptest._simulation.engine import OnProgress, in_parallel, rate_of
+from ldptest._simulation.problems import trial_on
+from ldptest._simulation.search import Search
+from ldptest._simulation.trials import StudyTrial
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.limits import MAX_EPSILON, MAX_GROUP_SIZE
+from ldptest_server.permutation.seeds import Seed
+from ldptest_server.procedures.catalogue import choose_method
+from ldptest_server.procedures.course import Course
+
+_RUNS, _ROUGH_RUNS = 1500, 120
+_OTHER_EPSILONS = (0.5, 1.0, 2.0, 4.0)
+# Wider domains are simulated with fewer relabellings, which understates power by about a point.
+_MANY_CATEGORIES = 128
+
+
+@dataclass(frozen=True)
+class Question:
+    effect: Effect
+    epsilon: float
+    alpha: float
+    method: str
+    power: float
+    people: tuple[int, int] | None
+    # The second group's size over the first's.
+    ratio: float
+    seed: Seed
+
+    def trial(self, pair: Pair, sizes: tuple[int, int]) -> StudyTrial:
+        wide = pair[0].atoms.ndim == 1 and len(pair[0].atoms) > _MANY_CATEGORIES
+        return trial_on(
+            pair,
+            sizes,
+            epsilon=self.epsilon,
+            alpha=self.alpha,
+            method=self.method,
+            n_resamples=199 if wide and self.alpha >= 0.05 else None,
+        )
+
+    def _sizes(self, first: float, rounding: Callable[[float], int] = round) -> tuple[int, int]:
+        one, other = (min(MAX_GROUP_SIZE, max(2, rounding(first * by))) for by in (1, self.ratio))
+        return one, other
+
+    @property
+    def _lead(self) -> float:
+        """With `_most_contrast`, this starts a search below where any test could succeed."""
+        return self.power - self.alpha
+
+    @property
+    def _most_contrast(self) -> float:
+        """Privacy's factor on a distance, in the bound of Duchi, Jordan and Wainwright."""
+        return math.expm1(self.epsilon)
+
+    def people_needed(self, runs: int) -> tuple[int, int] | None:
+        assert self.effect.distance is not None
+        pair = self.effect.at(self.effect.distance)
+        reach = self._lead / total_variation(pair)
+        least = max(2, reach / 2, (reach / self._most_contrast) ** 2 / 2)
+        most = MAX_GROUP_SIZE / max(1, self.ratio)
+        crossing = Search(
+            lambda first: self.trial(pair, self._sizes(first)),
+            min(least, most),
+            most,
+            self.power,
+            runs,
+            self.seed.child(0),
+        )()
+        return self._sizes(crossing.value, _round_up) if crossing else None
+
+    def smallest_distance(self, runs: int) -> float | None:
+        sizes = self.people
+        assert sizes is not None
+        least = self._lead / min(2 * min(sizes), math.sqrt(2 * min(sizes)) * self._most_contrast)
+        crossing = Search(
+            lambda distance: self.trial(self.effect.at(distance), sizes),
+            min(MOST_DISTANCE, max(LEAST_DISTANCE, least)),
+            MOST_DISTANCE,
+            self.power,
+            runs,
+            self.seed.child(1),
+        )()
+        return float(f"{distance_of(self.effect.at(crossing.value)):.3g}") if crossing else None
+
+    def concrete_method(self, sizes: tuple[int, int] | None) -> str:
+        return choose_method(self.trial(self.effect.at(0), sizes or (MAX_GROUP_SIZE,) * 2).study)
+
+
+def _round_up(people: float) -> int:
+    """To three figures: simulation knows no more."""
+    step: int = 10 ** max(0, int(math.log10(people)) - 2)
+    return math.ceil(people / step) * step
+
+
+def _needed(question: Question) -> dict[str, Any]:
+    return {"people_needed": question.people_needed(_RUNS)}
+
+
+def _smallest(question: Question) -> dict[str, Any]:
+    runs = _RUNS if question.effect.distance is None else _RUNS // 3
+    return {"smallest_distance": question.smallest_distance(runs)}
+
+
+def _power(question: Question) -> dict[str, Any]:
+    assert question.effect.distance is not None and question.people is not None
+    trial = question.trial(question.effect.at(question.effect.distance), question.people)
+    rate = rate_of(trial, _RUNS, question.seed.child(2))
+    low, high = rate.interval()
+    return {"power": rate.value, "power_interval": (low, high), "enough": high >= question.power}
+
+
+def _alternative(question: Question) -> Alternative:
+    needed, smallest = None, None
+    # A method that refuses every size is out of reach, and no reason to give up the plan.
+    with suppress(InvalidInputError):
+        if question.effect.distance is None:
+            smallest = question.smallest_distance(_ROUGH_RUNS)
+        else:
+            needed = question.people_needed(_ROUGH_RUNS)
+    return Alternative(
+        method=question.concrete_method(needed or question.people),
+        epsilon=None if question.epsilon == MAX_EPSILON else question.epsilon,
+        people_needed=needed,
+        smallest_distance=smallest,
+    )
+
+
+def _variations(question: Question) -> list[Question]:
+    own = question.concrete_method(None)
+    methods = [
+        replace(question, method=method) for method in ("auto", "interactive", "noninteractive")
+    ]
+    epsilons = [each for each in (*_OTHER_EPSILONS, MAX_EPSILON) if each != question.epsilon]
+    return [each for each in methods if each.concrete_method(None) != own] + [
+        replace(question, epsilon=epsilon) for epsilon in epsilons
+    ]
+
+
+def make_plan(question: Question, compare: bool, progress: OnProgress | None = None) -> Plan:
+    effect, people = question.effect, question.people
+    # A bad method or size is refused here, before any worker starts.
+    Course(question.trial(effect.at(0), people or (10**6, 10**6)).study)
+    stated = effect.distance is not None
+    parts = [_needed] * stated + [_smallest] * bool(people) + [_power] * bool(stated and people)
+    jobs: list[Callable[[], Any]] = [partial(part, question) for part in parts]
+    jobs += [partial(_alternative, each) for each in _variations(question) if compare]
+    answers = list(in_parallel(jobs, progress))
+    fields = {name: value for part in answers[: len(parts)] for name, value in part.items()}
+    return Plan(
+        method=question.concrete_method(fields.get("people_needed") or people),
+        epsilon=question.epsilon,
+        alpha=question.alpha,
+        target_power=question.power,
+        distance=effect.distance,
+        shape=effect.shape,
+        people=people,
+        alternatives=tuple(answers[len(parts) :]),
+        warnings=effect.warnings,
+        **fields,
+    )
