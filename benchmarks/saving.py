@@ -1,0 +1,62 @@
+"""People needed for 80% power: `auto` against the better of the paper's two tests."""
+
+import argparse
+from functools import partial
+from statistics import geometric_mean
+
+import scenarios
+from ldptest._simulation.distributions import Pair
+from ldptest._simulation.engine import in_parallel
+from ldptest._simulation.problems import trial_on
+from ldptest._simulation.search import Search
+from ldptest._simulation.trials import Trial
+from ldptest_protocol.limits import MAX_GROUP_SIZE
+from ldptest_server.permutation.seeds import Seed
+
+SUITES = {
+    "categorical": scenarios.categorical,
+    "continuous": scenarios.continuous,
+    "other": scenarios.other_shapes,
+}
+METHODS = ("auto", "interactive", "noninteractive")
+CAP = 4
+
+
+def compare(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, float, str]:
+    """The people that `auto` needs, those that the paper's better test needs, and its name."""
+
+    def needed(method: str, most: float) -> float:
+        def trial_at(people: float) -> Trial:
+            return trial_on(pair, (round(people),) * 2, epsilon=epsilon, method=method)
+
+        crossing = Search(trial_at, 100, most, 0.8, runs, seed.child(METHODS.index(method)))()
+        return crossing.value if crossing else float("inf")
+
+    interactive = needed("interactive", MAX_GROUP_SIZE)
+    noninteractive = needed("noninteractive", min(interactive, MAX_GROUP_SIZE))
+    best = min((interactive, "interactive"), (noninteractive, "noninteractive"))
+    return needed("auto", MAX_GROUP_SIZE), *best
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("--runs", type=int, default=2000, help="at the size that is found")
+    arguments = parser.parse_args()
+    cases = [(each, epsilon) for each in SUITES[arguments.suite]() for epsilon in each.epsilons]
+    jobs = [
+        partial(compare, each.pair, epsilon, arguments.runs, Seed(index))
+        for index, (each, epsilon) in enumerate(cases)
+    ]
+    print("scenario\tepsilon\tauto\tpaper\tpaper's better\tsaving")
+    savings = []
+    for (each, epsilon), (auto, paper, better) in zip(cases, in_parallel(jobs), strict=True):
+        savings.append(paper / auto)
+        row = f"{each.name}\t{epsilon:g}\t{auto:.0f}\t{paper:.0f}\t{better}\t{savings[-1]:.2f}"
+        print(row, flush=True)
+    mean = geometric_mean(min(CAP, saving) for saving in savings)
+    print(f"Geometric mean, each capped at {CAP}: {mean:.2f}. Worst: {min(savings):.2f}.")
+
+
+if __name__ == "__main__":
+    main()
