@@ -8,7 +8,7 @@ from ldptest_client._transport import Transport, study_path
 from ldptest_protocol.errors import AggregatorError
 from ldptest_protocol.study import Study
 from ldptest_server.procedures.result import Result
-from ldptest_server.status import Created, Listing, Status, Summary
+from ldptest_server.status import Created, Listing, Rotated, Status, Summary
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -43,6 +43,9 @@ class Operator:
 
     def close_round(self, study_id: str, number: int) -> None:
         self._transport.request("POST", f"{study_path(study_id)}/rounds/{number}/close")
+
+    def rotate_token(self, study_id: str) -> Rotated:
+        return _parse(Rotated, self._transport.request("POST", f"{study_path(study_id)}/token"))
 
     def wait_for_round(self, study_id: str, after: int, seconds: float) -> None:
         self._transport.request("GET", f"{study_path(study_id)}/round", after=after, wait=seconds)

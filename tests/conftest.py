@@ -4,6 +4,7 @@ from hypothesis import settings
 
 from harness import Aggregator
 from ldptest._simulation.people import seeded
+from postgres import Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -28,3 +29,17 @@ def randomness(rng):
 def aggregator(tmp_path_factory):
     with Aggregator(tmp_path_factory.mktemp("aggregator")) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'aggregator.db'}"
+    return request.getfixturevalue("postgres").new_database()

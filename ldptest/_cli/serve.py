@@ -27,7 +27,7 @@ _ADVISED_TOKEN_LENGTH = 16
     show_default=True,
     show_envvar=True,
     metavar="URL",
-    help="Where private views are stored.",
+    help="Where private views are stored: sqlite:///FILE or postgresql://USER@HOST/NAME.",
 )
 @options.token_file
 def serve(host: str, port: int, database: str, token_file: Path | None) -> None:

@@ -139,6 +139,19 @@ def delete(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
         say(f"Deleted study {study_id}.")
 
 
+@study.command("rotate-token")
+@_study_id
+@options.as_json
+@_as_operator
+def rotate_token(operator: Operator, study_id: str, as_json: bool) -> None:
+    """Replace a study's submit token. The old one stops working at once."""
+    rotated = operator.rotate_token(study_id)
+    if as_json:
+        say_json(rotated)
+    else:
+        say(f"submit_token: {rotated.submit_token}")
+
+
 def _show_status(status: Status, as_json: bool) -> None:
     if as_json:
         say_json(status)

@@ -21,7 +21,8 @@ class Reason(Enum):
     UNKNOWN_QUERY = 422, "The round has no such query"
     MALFORMED_VIEWS = 422, "The views do not fit the query"
     INTERNAL_ERROR = 500, "The aggregator failed"
-    UNAVAILABLE = 503, "The aggregator cannot take this now"
+    UNAVAILABLE = 503, "The database cannot take this now"
+    OVERLOADED = 503, "The aggregator has too many requests"
 
     def __init__(self, status: int, title: str) -> None:
         self.status = status

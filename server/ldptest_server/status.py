@@ -9,9 +9,12 @@ from ldptest_protocol.model import Reply
 from ldptest_protocol.study import Study
 
 
-class Created(Reply):
+class Rotated(Reply):
     id: str
     submit_token: str = Field(description="Shown once: only its hash is kept.")
+
+
+class Created(Rotated):
     digest: str
     method: str
 

@@ -2,22 +2,16 @@
 
 import graphlib
 import re
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 
 import yaml
 
-from harness import ROOT, environment, wait_until
+from harness import ROOT, environment, free_port, wait_until
 
 FILE = ROOT / "docker-compose.yml"
 COMPOSE = yaml.safe_load(FILE.read_text())
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def localise(text, service, folder, port):

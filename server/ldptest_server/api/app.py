@@ -21,12 +21,6 @@ def create_app(aggregator: Aggregator) -> FastAPI:
     errors.install(app)
     app.include_router(routes.participant_routes(aggregator))
     app.include_router(routes.operator_routes(aggregator))
-
-    @app.get("/healthz", tags=["Operations"])
-    def health() -> dict[str, str]:
-        """Whether the aggregator can read its database. Needs no token."""
-        aggregator.store.ping()
-        return {"status": "ok"}
-
+    app.include_router(routes.operations_routes(aggregator))
     app.openapi = cache(partial(openapi.describe, app))  # type: ignore[method-assign]
     return app

@@ -12,6 +12,8 @@ from ldptest_protocol.limits import MAX_BODY_BYTES
 from ldptest_server.problems import Reason, Refusal
 
 BODY_SECONDS = 60
+# Parsing costs memory for each JSON value, and far more for each faulty one.
+MAX_COMMAS = 2**15
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -34,6 +36,8 @@ async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray
 
 async def read_body(request: Request, model: type[Model]) -> Model:
     body = await read_bytes(request)
+    if len(body) > MAX_COMMAS and body.count(b",") > MAX_COMMAS:
+        raise Refusal(Reason.BODY_TOO_LARGE, f"A body may have at most {MAX_COMMAS:,} commas.")
     try:
         return model.model_validate_json(body)
     except ValidationError as error:

@@ -11,6 +11,7 @@ PROBLEM_JSON = "application/problem+json"
 _HEADERS = {
     Reason.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
     Reason.UNAVAILABLE: {"Retry-After": "1"},
+    Reason.OVERLOADED: {"Retry-After": "1"},
     Reason.BODY_TOO_LARGE: {"Connection": "close"},
     Reason.BODY_TOO_SLOW: {"Connection": "close"},
 }

@@ -36,6 +36,6 @@ def describe(app: FastAPI) -> dict[str, Any]:
                 "description": "A problem document",
                 "content": {PROBLEM_JSON: problem},
             }
-            if path.startswith("/v1"):
+            if path != "/healthz":
                 operation["security"] = [{"token": []}]
     return document

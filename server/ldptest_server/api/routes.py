@@ -3,8 +3,9 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Request
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Depends, Path, Query, Request, params
+from fastapi.responses import PlainTextResponse, StreamingResponse
+from prometheus_client import generate_latest
 
 from ldptest_protocol.limits import MAX_ROUNDS, MAX_WAIT_SECONDS
 from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Announcement, Batch
@@ -14,7 +15,7 @@ from ldptest_server.export import Export
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.procedures.result import Result
 from ldptest_server.service.aggregator import Aggregator
-from ldptest_server.status import Created, Listing, Status
+from ldptest_server.status import Created, Listing, Rotated, Status
 from ldptest_server.storage.intake import Submission
 
 StudyId = Annotated[str, Path(pattern=STUDY_ID_PATTERN)]
@@ -56,15 +57,39 @@ def participant_routes(aggregator: Aggregator) -> APIRouter:
     return router
 
 
-def operator_routes(aggregator: Aggregator) -> APIRouter:
+def _operator_only(aggregator: Aggregator) -> list[params.Depends]:
     async def require_operator(request: Request) -> None:
         if not aggregator.is_operator(_bearer(request)):
             raise Refusal(Reason.UNAUTHORIZED, "This is not the operator's token.")
 
-    router = APIRouter(
-        prefix="/v1/studies", tags=["Operator"], dependencies=[Depends(require_operator)]
+    return [Depends(require_operator)]
+
+
+def operations_routes(aggregator: Aggregator) -> APIRouter:
+    router = APIRouter(tags=["Operations"])
+
+    @router.get("/healthz")
+    async def health() -> dict[str, str]:
+        """Whether the aggregator can read its database. Needs no token."""
+        await aggregator.workers.share(aggregator.store.ping)
+        return {"status": "ok"}
+
+    @router.get(
+        "/metrics", response_class=PlainTextResponse, dependencies=_operator_only(aggregator)
     )
-    store = aggregator.store
+    async def metrics() -> PlainTextResponse:
+        """This process's counters and durations, in Prometheus's text format."""
+        text = generate_latest(aggregator.metrics.registry)
+        return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
+
+    return router
+
+
+def operator_routes(aggregator: Aggregator) -> APIRouter:
+    router = APIRouter(
+        prefix="/v1/studies", tags=["Operator"], dependencies=_operator_only(aggregator)
+    )
+    store, call = aggregator.store, aggregator.workers.call
 
     @router.post("", status_code=201, openapi_extra=documented(Study))
     async def create_study(request: Request) -> Created:
@@ -72,17 +97,17 @@ def operator_routes(aggregator: Aggregator) -> APIRouter:
         return await aggregator.create(await read_body(request, Study))
 
     @router.get("")
-    def list_studies(
+    async def list_studies(
         limit: Annotated[int, Query(ge=1, le=1000)] = 1000,
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     ) -> Listing:
         """The studies, newest first."""
-        return Listing(studies=tuple(store.summaries(limit, offset)))
+        return Listing(studies=tuple(await call(store.summaries, limit, offset)))
 
     @router.get("/{study_id}")
-    def status(study_id: StudyId) -> Status:
+    async def status(study_id: StudyId) -> Status:
         """Counts by round and group. It shows nothing of the views."""
-        return store.status(study_id)
+        return await call(store.status, study_id)
 
     @router.post("/{study_id}/rounds/{number}/close")
     async def close_round(
@@ -90,6 +115,11 @@ def operator_routes(aggregator: Aggregator) -> APIRouter:
     ) -> Status:
         """Close a round with the reports that it has. Repeating is harmless."""
         return await aggregator.close_round(study_id, number)
+
+    @router.post("/{study_id}/token")
+    async def rotate_token(study_id: StudyId) -> Rotated:
+        """Replace the submit token. The old one stops working at once, on every replica."""
+        return await aggregator.rotate_token(study_id)
 
     @router.get("/{study_id}/result")
     async def result(study_id: StudyId, wait: Wait = 0) -> Result:
@@ -103,8 +133,8 @@ def operator_routes(aggregator: Aggregator) -> APIRouter:
         return StreamingResponse(document.stream(), media_type="application/json")
 
     @router.delete("/{study_id}", status_code=204)
-    def delete_study(study_id: StudyId) -> None:
+    async def delete_study(study_id: StudyId) -> None:
         """Delete a study and its views."""
-        store.delete(study_id)
+        await asyncio.to_thread(store.delete, study_id)
 
     return router

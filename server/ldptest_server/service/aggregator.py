@@ -14,9 +14,11 @@ from ldptest_server.problems import Reason, Refusal
 from ldptest_server.procedures.course import Course
 from ldptest_server.procedures.result import Result
 from ldptest_server.service.conductor import Conductor
+from ldptest_server.service.metrics import Metrics
 from ldptest_server.service.watcher import Watcher
+from ldptest_server.service.workers import Workers
 from ldptest_server.service.writer import Writer
-from ldptest_server.status import Created, Status
+from ldptest_server.status import Created, Rotated, Status
 from ldptest_server.storage.store import Store
 
 _TOKENS_REMEMBERED = 10_000
@@ -27,9 +29,10 @@ class Aggregator:
         self.store = store
         self._operator_hash = tokens.hash_token(operator_token)
         self._submit_hashes: dict[str, bytes] = {}
-        self.watcher = Watcher(store)
-        self._conductor = Conductor(store, self._poke_watcher)
-        self.writer = Writer(store, self._conductor.wake)
+        self.metrics, self.workers = Metrics(), Workers()
+        self.watcher = Watcher(store, self.workers)
+        self._conductor = Conductor(store, self.metrics, self._poke_watcher)
+        self.writer = Writer(store, self.metrics, self._conductor.wake)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -43,6 +46,7 @@ class Aggregator:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            self.workers.close()
 
     def _poke_watcher(self) -> None:
         self._loop.call_soon_threadsafe(self.watcher.poke)
@@ -61,7 +65,7 @@ class Aggregator:
         """
         expected = None if fresh else self._submit_hashes.get(study_id)
         if expected is None or not tokens.matches(token, expected):
-            expected = await asyncio.to_thread(self.store.token_hash, study_id)
+            expected = await self.workers.share(self.store.token_hash, study_id)
             if len(self._submit_hashes) >= _TOKENS_REMEMBERED:
                 self._submit_hashes.clear()
             self._submit_hashes[study_id] = expected
@@ -75,18 +79,23 @@ class Aggregator:
         except InvalidInputError as error:
             raise Refusal(Reason.UNWORKABLE_STUDY, str(error)) from None
         token = tokens.new_token()
-        study_id = await asyncio.to_thread(self.store.create, course, tokens.hash_token(token))
+        study_id = await self.workers.call(self.store.create, course, tokens.hash_token(token))
         return Created(id=study_id, submit_token=token, digest=study.digest, method=course.method)
+
+    async def rotate_token(self, study_id: str) -> Rotated:
+        token = tokens.new_token()
+        await self.workers.call(self.store.set_token, study_id, tokens.hash_token(token))
+        return Rotated(id=study_id, submit_token=token)
 
     async def announce(self, study_id: str, after: int, wait: float) -> Announcement:
         await self.watcher.wait(study_id, after, wait)
-        return await asyncio.to_thread(self.store.announce, study_id)
+        return await self.workers.share(self.store.announce, study_id)
 
     async def close_round(self, study_id: str, number: int) -> Status:
-        await asyncio.to_thread(self.store.close_round, study_id, number)
+        await self.workers.call(self.store.close_round, study_id, number)
         self._conductor.wake()
-        return await asyncio.to_thread(self.store.status, study_id)
+        return await self.workers.call(self.store.status, study_id)
 
     async def result(self, study_id: str, wait: float) -> Result:
         await self.watcher.wait(study_id, MAX_ROUNDS, wait)
-        return await asyncio.to_thread(self.store.result, study_id)
+        return await self.workers.call(self.store.result, study_id)

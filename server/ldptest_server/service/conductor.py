@@ -8,6 +8,8 @@ from contextlib import suppress
 
 from ldptest_server.export import history_of
 from ldptest_server.problems import Refusal
+from ldptest_server.procedures.result import Result
+from ldptest_server.service.metrics import Metrics
 from ldptest_server.storage.store import LEASE_SECONDS, Store
 
 _log = logging.getLogger("ldptest")
@@ -17,19 +19,23 @@ _TICK_SECONDS = 0.25
 _COMPUTING_AT_ONCE = 2
 
 
-def compute(store: Store, study_id: str, number: int) -> None:
-    record = store.record(study_id)
+def compute(store: Store, study_id: str, number: int, metrics: Metrics) -> None:
+    record, began = store.record(study_id), time.monotonic()
     course = record.course
     history = history_of(course.study, store.closed_rounds(study_id, number))
     sequel = course.next_round(history) or course.result(history, int(record.seed, 16))
-    store.advance(study_id, number, sequel)
+    step = "test" if isinstance(sequel, Result) else "round"
+    metrics.compute_seconds.labels(step).observe(time.monotonic() - began)
+    if (seconds := store.advance(study_id, number, sequel)) is not None:
+        metrics.round_seconds.observe(seconds)
+        _log.info("Study %s has closed round %d.", study_id, number)
 
 
 class Conductor:
     """Works on its own threads. They may be abandoned at exit, as the work is taken up again."""
 
-    def __init__(self, store: Store, on_advance: Callable[[], None]) -> None:
-        self._store, self._on_advance = store, on_advance
+    def __init__(self, store: Store, metrics: Metrics, on_advance: Callable[[], None]) -> None:
+        self._store, self._metrics, self._on_advance = store, metrics, on_advance
         self._wake = threading.Event()
         self._stopping = False
         self._computing: dict[tuple[str, int], threading.Thread] = {}
@@ -42,7 +48,7 @@ class Conductor:
     def stop(self) -> None:
         self._stopping = True
         self.wake()
-        self._thread.join()
+        self._thread.join(LEASE_SECONDS)
 
     def wake(self) -> None:
         self._wake.set()
@@ -76,12 +82,12 @@ class Conductor:
 
     def _work(self, study_id: str, number: int) -> None:
         try:
-            compute(self._store, study_id, number)
+            compute(self._store, study_id, number, self._metrics)
         except Refusal as refusal:
             _log.warning("Study %s, round %d was not computed: %s", study_id, number, refusal)
         except Exception:
-            _log.exception("Study %s, round %d failed, and will be tried again", study_id, number)
+            if not self._stopping:
+                _log.exception("Study %s, round %d failed. It is tried again", study_id, number)
         else:
-            _log.info("Study %s has closed round %d.", study_id, number)
             if not self._stopping:
                 self._on_advance()

@@ -6,16 +6,20 @@ from collections import Counter
 from contextlib import suppress
 
 from ldptest_server.problems import Refusal
+from ldptest_server.service.workers import Allowance, Workers
 from ldptest_server.storage.store import Store
 
 _log = logging.getLogger("ldptest")
 
 _POLL_SECONDS = 0.25
+# Half of the connections, so that those who wait for a round cannot keep out those who fill it.
+MOST_LONG_POLLS = 4096
 
 
 class Watcher:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, workers: Workers) -> None:
+        self._store, self._workers = store, workers
+        self._places = Allowance(MOST_LONG_POLLS)
         self._events: dict[tuple[str, int], asyncio.Event] = {}
         self._waiters: Counter[tuple[str, int]] = Counter()
         self._poked = asyncio.Event()
@@ -25,6 +29,7 @@ class Watcher:
         """Return when a round past `after` is open, the study is over, or time is up."""
         if not seconds or self._released:
             return
+        self._places.take(1)
         key = study_id, after
         if key not in self._events:
             self._events[key] = asyncio.Event()
@@ -34,6 +39,7 @@ class Watcher:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._events[key].wait(), seconds)
         finally:
+            self._places.give_back(1)
             self._waiters[key] -= 1
             if not self._waiters[key]:
                 del self._waiters[key], self._events[key]
@@ -63,7 +69,7 @@ class Watcher:
         watched = dict(self._events)
         if not watched:
             return
-        running = await asyncio.to_thread(self._store.open_rounds, {key[0] for key in watched})
+        running = await self._workers.call(self._store.open_rounds, {key[0] for key in watched})
         for (study_id, after), event in watched.items():
             if study_id not in running or running[study_id] > after:
                 event.set()

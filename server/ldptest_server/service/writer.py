@@ -1,54 +1,79 @@
 """Group commit: uploads that arrive during one commit share the next."""
 
 import asyncio
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from ldptest_protocol.messages import Acknowledgement
-from ldptest_server.problems import Refusal
+from ldptest_server.problems import Reason, Refusal
+from ldptest_server.service import workers
+from ldptest_server.service.metrics import Metrics
 from ldptest_server.storage.intake import Submission, Verdict
 from ldptest_server.storage.store import Store
 
+_log = logging.getLogger("ldptest")
+
+MOST_UPLOADS_WAITING = 16_384
+
+Group = list[tuple[Submission, asyncio.Future[Verdict]]]
+
 
 class Writer:
-    def __init__(self, store: Store, on_close: Callable[[], None]) -> None:
-        self._store, self._on_close = store, on_close
-        self._waiting: list[tuple[Submission, asyncio.Future[Verdict]]] = []
+    def __init__(self, store: Store, metrics: Metrics, on_close: Callable[[], None]) -> None:
+        self._store, self._metrics, self._on_close = store, metrics, on_close
+        self._waiting: Group = []
         self._arrived = asyncio.Event()
+        self._room = workers.Allowance(MOST_UPLOADS_WAITING)
 
     async def submit(self, submission: Submission) -> Acknowledgement:
         """Returns only once the uploads are on disk."""
         future: asyncio.Future[Verdict] = asyncio.get_running_loop().create_future()
-        self._waiting.append((submission, future))
-        self._arrived.set()
-        verdict = await future
+        with self._room.holding(len(submission.batch.uploads)):
+            self._waiting.append((submission, future))
+            self._arrived.set()
+            verdict = await future
         if isinstance(verdict, Refusal):
             raise Refusal(verdict.reason, verdict.detail)
         return verdict
 
     async def run(self) -> None:
+        loop = asyncio.get_running_loop()
         # Its own thread, so that slow reads cannot hold up a commit.
         with ThreadPoolExecutor(1, "writer") as thread:
             while True:
                 await self._arrived.wait()
-                self._arrived.clear()
-                group, self._waiting = self._waiting, []
-                await self._commit(thread, group)
+                group = self._take_waiting()
+                commit = loop.run_in_executor(thread, self._commit, [each for each, _ in group])
+                while not (await asyncio.wait([commit], timeout=workers.DATABASE_SECONDS))[0]:
+                    # The commit may yet succeed, and then the clients' next tries are repeats.
+                    for stuck in (group, self._take_waiting()):
+                        _answer(stuck, [workers.too_slow()] * len(stuck))
+                _answer(group, commit.result())
+                # An idle writer should not keep the last bodies in memory.
+                group.clear()
 
-    async def _commit(
-        self, thread: ThreadPoolExecutor, group: list[tuple[Submission, asyncio.Future[Verdict]]]
-    ) -> None:
+    def _take_waiting(self) -> Group:
+        group, self._waiting = self._waiting, []
+        self._arrived.clear()
+        return group
+
+    def _commit(self, submissions: Sequence[Submission]) -> Sequence[Verdict]:
         try:
-            verdicts, closed = await asyncio.get_running_loop().run_in_executor(
-                thread, self._store.accept, [submission for submission, _ in group]
-            )
-        except Exception as error:
-            for _, future in group:
-                if not future.done():
-                    future.set_exception(error)
-            return
-        for (_, future), verdict in zip(group, verdicts, strict=True):
-            if not future.done():
-                future.set_result(verdict)
+            with self._metrics.commit_seconds.time():
+                verdicts, closed = self._store.accept(submissions)
+        except Refusal as refusal:
+            return [refusal] * len(submissions)
+        except Exception:
+            _log.exception("Could not store uploads")
+            return [Refusal(Reason.INTERNAL_ERROR)] * len(submissions)
+        self._metrics.views.inc(sum(v.accepted for v in verdicts if not isinstance(v, Refusal)))
         if closed:
             self._on_close()
+        return verdicts
+
+
+def _answer(group: Group, verdicts: Sequence[Verdict]) -> None:
+    for (_, future), verdict in zip(group, verdicts, strict=True):
+        if not future.done():
+            future.set_result(verdict)

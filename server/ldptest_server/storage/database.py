@@ -1,85 +1,84 @@
-"""Opening the database, migrating it, and transactions that are durable."""
+"""Opening the database, migrating it, and turning its failures into refusals."""
 
 import logging
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
 
-from ldptest_protocol.errors import InvalidInputError, LdptestError
+from ldptest_protocol.errors import LdptestError
 from ldptest_server.problems import Reason, Refusal
+from ldptest_server.storage.engines import open_engine
 
 _log = logging.getLogger("ldptest")
 
-_LOCK_SECONDS = 5
+_SECONDS_BETWEEN_WARNINGS = 10
+# PostgreSQL's answer to a write after a failover has made this server a standby.
+_READ_ONLY = "25006"
 
 
 class Database:
     """Takes a URL, or the path of an SQLite file."""
 
     def __init__(self, location: str) -> None:
-        self.engine = _sqlite_engine(_parse(location))
+        self._engine = open_engine(location)
+        self._warned_at = -math.inf
         try:
-            with self._transaction(write=True) as connection:
-                _migrate(connection)
-        except (sa.exc.DBAPIError, CommandError) as error:
+            self._migrate()
+        except BaseException:
             self.close()
-            cause = getattr(error, "orig", "it was written by a newer ldptest, or another program")
-            raise LdptestError(f"cannot open the database {self.engine.url}: {cause}") from None
+            raise
 
     def close(self) -> None:
-        self.engine.dispose()
+        self._engine.engine.dispose()
 
-    @contextmanager
-    def _transaction(self, write: bool) -> Iterator[sa.Connection]:
-        with self.engine.begin() as connection:
-            # The driver opens no transaction to read, and a plain BEGIN cannot wait to write.
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-            yield connection
+    def _migrate(self) -> None:
+        try:
+            with self._engine.writing() as connection:
+                self._engine.prepare_to_migrate(connection)
+                config = Config(attributes={"connection": connection})
+                scripts = Path(__file__).with_name("migrations")
+                config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+                command.upgrade(config, "head")
+        except CommandError:
+            cause = "it was written by a newer ldptest, or another program"
+        except sa.exc.DBAPIError as error:
+            cause = _cause(error)
+        else:
+            return
+        raise LdptestError(f"cannot open the database {self._engine.name}: {cause}")
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
-        """A consistent snapshot. With `write`, its changes are on disk when the block ends."""
+        """A snapshot, or with `write`, changes that are on disk when the block ends."""
         try:
-            with self._transaction(write) as connection:
+            with self._engine.writing() if write else self._engine.reading() as connection:
                 yield connection
-        except (sa.exc.OperationalError, sa.exc.TimeoutError) as error:
-            _log.warning("The database is unavailable: %s", getattr(error, "orig", error))
-            raise Refusal(Reason.UNAVAILABLE, "The database is unavailable.") from error
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+            raise self._refusal(error) from None
+
+    def _refusal(self, error: sa.exc.DBAPIError | sa.exc.TimeoutError) -> Refusal:
+        if isinstance(error, sa.exc.DBAPIError):
+            if getattr(error.orig, "sqlstate", None) == _READ_ONLY:
+                # New connections find the new primary.
+                self.close()
+            elif (
+                not isinstance(error, sa.exc.OperationalError) and not error.connection_invalidated
+            ):
+                _log.error("The database refused a statement: %s", _cause(error))
+                return Refusal(Reason.INTERNAL_ERROR)
+        if time.monotonic() - self._warned_at > _SECONDS_BETWEEN_WARNINGS:
+            self._warned_at = time.monotonic()
+            _log.warning("The database is unavailable: %s", _cause(error))
+        return Refusal(Reason.UNAVAILABLE, "The database is unavailable.")
 
 
-def _parse(location: str) -> sa.URL:
-    try:
-        url = sa.make_url(location if "://" in location else f"sqlite:///{location}")
-    except (sa.exc.ArgumentError, ValueError):
-        raise InvalidInputError("the database must be a URL such as sqlite:///ldptest.db") from None
-    if url.drivername != "sqlite":
-        raise InvalidInputError(f"{url.drivername} databases are not supported")
-    if url.database in (None, "", ":memory:"):
-        raise InvalidInputError("the database must be a file, so that no report is lost")
-    return url
-
-
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
-    engine = sa.create_engine(
-        url, hide_parameters=True, connect_args={"timeout": _LOCK_SECONDS, "isolation_level": None}
-    )
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON"):
-            connection.execute(f"PRAGMA {pragma}")
-
-    return engine
-
-
-def _migrate(connection: sa.Connection) -> None:
-    config = Config(attributes={"connection": connection})
-    scripts = Path(__file__).with_name("migrations")
-    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
-    command.upgrade(config, "head")
+def _cause(error: Exception) -> str:
+    """Only the first line, since PostgreSQL's details can quote a row."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]

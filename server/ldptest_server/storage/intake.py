@@ -18,10 +18,9 @@ from ldptest_server.storage import lifecycle
 from ldptest_server.storage.schema import refusals, tallies, uploads
 
 _IDS_PER_LOOKUP = 10_000
-_KNOWN = sa.select(uploads.c.id, uploads.c.fingerprint, uploads.c.views.is_(None)).where(
-    uploads.c.study_id == sa.bindparam("study"),
-    uploads.c.id.in_(sa.bindparam("ids", expanding=True)),
-)
+_KNOWN = sa.select(
+    uploads.c.study_id, uploads.c.id, uploads.c.fingerprint, uploads.c.views.is_(None)
+).where(uploads.c.id.in_(sa.bindparam("ids", expanding=True)))
 _SAVE_TALLY = tallies.update().where(
     tallies.c.study_id == sa.bindparam("study"),
     tallies.c.round == sa.bindparam("number"),
@@ -86,9 +85,10 @@ class Intake:
 
     def _look_up(self, ids: list[bytes]) -> None:
         for start in range(0, len(ids), _IDS_PER_LOOKUP):
-            wanted = {"study": self._id, "ids": ids[start : start + _IDS_PER_LOOKUP]}
-            for upload_id, fingerprint, late in self._connection.execute(_KNOWN, wanted):
-                self._known[upload_id] = fingerprint, late
+            wanted = {"ids": ids[start : start + _IDS_PER_LOOKUP]}
+            for study_id, upload_id, fingerprint, late in self._connection.execute(_KNOWN, wanted):
+                if study_id == self._id:
+                    self._known[upload_id] = fingerprint, late
 
     def _judge(self, submission: Submission) -> Acknowledgement:
         batch = submission.batch

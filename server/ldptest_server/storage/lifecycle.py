@@ -111,6 +111,17 @@ def close_round(connection: sa.Connection, study_id: str, number: int, now: floa
     connection.execute(rounds.update().where(this_round).values(closed_at=now))
 
 
+def round_seconds(connection: sa.Connection, study_id: str, number: int) -> float:
+    """How long a closed round was open."""
+    this_round = (rounds.c.study_id == study_id) & (rounds.c.number == number)
+    span = sa.select(rounds.c.closed_at - rounds.c.opened_at).where(this_round)
+    return float(connection.execute(span).scalar_one())
+
+
+def set_token(connection: sa.Connection, study_id: str, token_hash: bytes) -> None:
+    _set(connection, study_id, token_hash=token_hash)
+
+
 def lease(connection: sa.Connection, study_id: str, until: float) -> None:
     _set(connection, study_id, due_at=until)
 

@@ -17,7 +17,9 @@ from ldptest_server.storage import lifecycle
 from ldptest_server.storage.schema import refusals, rounds, studies, tallies, uploads
 
 _BYTES_PER_PIECE = 2**22
-_ROWS_PER_FETCH = 64
+# Small uploads are fetched together and large ones singly, so a fetch has a bounded size.
+_ROWS_PER_FETCH = 4096
+_SMALL_UPLOAD_BYTES = 2048
 
 
 def _total(column: sa.Column[int]) -> sa.Label[Any]:
@@ -92,16 +94,21 @@ def closed_round(
     connection: sa.Connection, study_id: str, study: Study, round_: Round
 ) -> ClosedRound:
     """The round's views in order of arrival, with no trace of the uploads that brought them."""
+    if_small = sa.case((sa.func.length(uploads.c.views) <= _SMALL_UPLOAD_BYTES, uploads.c.views))
+    large = sa.select(uploads.c.views).where(uploads.c.sequence == sa.bindparam("place"))
     stored = (
-        sa.select(*uploads.c["query", "group_index", "views"])
+        sa.select(uploads.c.sequence, uploads.c.query, uploads.c.group_index, if_small)
         .where(uploads.c.study_id == study_id, uploads.c.round == round_.number)
         .where(uploads.c.views.is_not(None))
         .order_by(uploads.c.sequence)
         .execution_options(yield_per=_ROWS_PER_FETCH)
     )
     joined: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
-    for query, group, views in connection.execute(stored):
-        joined[query, group] += views
+    with connection.execute(stored) as rows:
+        for place, query, group, views in rows:
+            if views is None:
+                views = connection.execute(large, {"place": place}).scalar_one()
+            joined[query, group] += views
     pieces = []
     for query, group in sorted(joined):
         data, row = (

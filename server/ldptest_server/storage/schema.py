@@ -64,7 +64,8 @@ uploads = sa.Table(
     sa.Column("query", sa.Integer, nullable=False),
     # Null for a late upload, whose row is kept only so that it is counted once.
     sa.Column("views", sa.LargeBinary),
-    sa.UniqueConstraint("study_id", "id", name="uq_uploads_id"),
+    # Looked up by id alone, so that no planner prefers the other index and scans a whole study.
+    sa.UniqueConstraint("id", "study_id", name="uq_uploads_id"),
     sa.Index("ix_uploads_order", "study_id", "round", "sequence"),
 )
 

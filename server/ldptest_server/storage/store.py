@@ -97,6 +97,11 @@ class Store:
         with self._transaction() as connection:
             return bytes(lifecycle.head(connection, study_id).token_hash)
 
+    def set_token(self, study_id: str, token_hash: bytes) -> None:
+        with self._transaction(write=True) as connection:
+            lifecycle.head(connection, study_id, lock=True)
+            lifecycle.set_token(connection, study_id, token_hash)
+
     def summaries(self, limit: int, offset: int) -> list[Summary]:
         with self._transaction() as connection:
             return reading.summaries(connection, limit, offset)
@@ -142,18 +147,24 @@ class Store:
             places[submission.study_id].append(place)
         verdicts: list[Verdict] = [Refusal(Reason.STUDY_NOT_FOUND)] * len(submissions)
         closed = False
+        # Before the transaction, which must not wait for a second connection while it holds locks.
+        records = []
+        for study_id in sorted(places):
+            try:
+                records.append(self.record(study_id))
+            except Refusal as refusal:
+                if refusal.reason is not Reason.STUDY_NOT_FOUND:
+                    raise
         with self._transaction(write=True) as connection:
             # In a fixed order, so that two replicas cannot wait for each other's locks.
-            for study_id, own in sorted(places.items()):
+            for record in records:
+                own, round_at = places[record.id], partial(record.round_at, connection)
                 try:
-                    record = self.record(study_id)
-                    round_at = partial(record.round_at, connection)
-                    intake = Intake(connection, study_id, record.course.study, round_at)
-                except Refusal as refusal:
-                    judged: list[Verdict] = [refusal] * len(own)
-                else:
-                    judged = intake.take([submissions[place] for place in own], self._clock())
-                    closed |= intake.closed_a_round
+                    intake = Intake(connection, record.id, record.course.study, round_at)
+                except Refusal:
+                    continue
+                judged = intake.take([submissions[place] for place in own], self._clock())
+                closed |= intake.closed_a_round
                 for place, verdict in zip(own, judged, strict=True):
                     verdicts[place] = verdict
         return verdicts, closed
@@ -195,16 +206,20 @@ class Store:
             lifecycle.head(connection, study_id)
             return record.closed_rounds(connection, count)
 
-    def advance(self, study_id: str, number: int, sequel: Round | Result) -> None:
-        """Store what follows round `number`, unless another aggregator already has."""
+    def advance(self, study_id: str, number: int, sequel: Round | Result) -> float | None:
+        """Store what follows round `number`, and give the seconds for which it was open.
+
+        Gives None, and stores nothing, if another aggregator was first.
+        """
         course = self.record(study_id).course
         with self._transaction(write=True) as connection:
             if not self._is_computing(connection, study_id, number):
-                return
+                return None
             if isinstance(sequel, Round):
                 lifecycle.open_round(connection, study_id, course, sequel, self._clock())
             else:
                 lifecycle.finish(connection, study_id, sequel)
+            return lifecycle.round_seconds(connection, study_id, number)
 
     @staticmethod
     def _is_computing(connection: sa.Connection, study_id: str, number: int) -> bool:

@@ -59,9 +59,12 @@ def upgrade() -> None:
         sa.Column("group_index", sa.Integer, nullable=False),
         sa.Column("query", sa.Integer, nullable=False),
         sa.Column("views", sa.LargeBinary),
-        sa.UniqueConstraint("study_id", "id", name="uq_uploads_id"),
+        sa.UniqueConstraint("id", "study_id", name="uq_uploads_id"),
         sa.Index("ix_uploads_order", "study_id", "round", "sequence"),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Views are noise, so trying to compress them is wasted time.
+        op.execute("ALTER TABLE uploads ALTER views SET STORAGE EXTERNAL")
 
     op.create_table(
         "refusals",

@@ -1,0 +1,55 @@
+"""Limits on connections, which uvicorn does not have: how many, and how long a request may be.
+
+They hold whether or not a route reads the body, and before any token is checked.
+"""
+
+import asyncio
+import math
+import time
+
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from ldptest_protocol.limits import MAX_BODY_BYTES
+from ldptest_server.api import bodies
+from ldptest_server.api.errors import problem_response
+from ldptest_server.problems import Reason, Refusal
+
+MOST_CONNECTIONS = 8192
+HEAD_SECONDS = 10.0
+MAX_HEAD_BYTES = 2**16
+# Looser than the routes' own limits, so that a route that reads the body says what is wrong.
+_BODY_SLACK_SECONDS = 2
+_MOST_BODY_BYTES_ON_THE_WIRE = 2 * MAX_BODY_BYTES
+
+
+class LimitedProtocol(HttpToolsProtocol):
+    _due = math.inf
+    _room = MAX_HEAD_BYTES
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._due = time.monotonic() + HEAD_SECONDS
+        if len(self.connections) > MOST_CONNECTIONS:
+            self.app = problem_response(Refusal(Reason.OVERLOADED))
+            self.app.headers["Connection"] = "close"
+
+    def data_received(self, data: bytes) -> None:
+        if self._due == math.inf:
+            self._due = time.monotonic() + HEAD_SECONDS
+        self._room -= len(data)
+        super().data_received(data)
+        if self._room < 0:
+            self.transport.abort()
+
+    def on_headers_complete(self) -> None:
+        self._due = time.monotonic() + bodies.BODY_SECONDS + _BODY_SLACK_SECONDS
+        self._room = _MOST_BODY_BYTES_ON_THE_WIRE
+        super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        self._due, self._room = math.inf, MAX_HEAD_BYTES
+        super().on_message_complete()
+
+    def drop_if_overdue(self, now: float) -> None:
+        if now > self._due:
+            self.transport.abort()

@@ -1,0 +1,157 @@
+"""What differs between SQLite and PostgreSQL: how to connect, and how a transaction begins."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from ldptest_protocol.errors import InvalidInputError, LdptestError
+
+LOCK_SECONDS = 5
+_POOL = {"pool_size": 8, "max_overflow": 8, "pool_timeout": LOCK_SECONDS}
+_MIGRATION_LOCK = int.from_bytes(b"ldptest")
+
+
+class Engine(ABC):
+    engine: sa.Engine
+    # For messages, so without a password.
+    name: str
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[sa.Connection]:
+        """A transaction in which every statement sees one snapshot."""
+
+    @abstractmethod
+    def writing(self) -> AbstractContextManager[sa.Connection]:
+        """A durable transaction that, once it has locked a study, sees all earlier changes."""
+
+    @abstractmethod
+    def prepare_to_migrate(self, connection: sa.Connection) -> None:
+        """Keep out other aggregators that are starting, until the transaction ends."""
+
+
+class _SQLite(Engine):
+    _PRAGMAS = ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON")
+
+    def __init__(self, url: sa.URL) -> None:
+        if url.database in (None, "", ":memory:") or "uri" in url.query:
+            raise InvalidInputError("the database must be a plain file, so that no report is lost")
+        self.name = str(url.database)
+        self.engine = sa.create_engine(
+            url,
+            hide_parameters=True,
+            connect_args={"timeout": LOCK_SECONDS, "isolation_level": None},
+            **_POOL,
+        )
+        # SQLite's own wait is by polling, which a stream of uploads would starve.
+        self._turn = threading.Lock()
+
+        @sa.event.listens_for(self.engine, "connect")
+        def configure(connection: Any, _: object) -> None:
+            for pragma in self._PRAGMAS:
+                connection.execute(f"PRAGMA {pragma}")
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self.engine.begin() as connection:
+            # The driver opens no transaction to read.
+            connection.exec_driver_sql("BEGIN")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        if not self._turn.acquire(timeout=LOCK_SECONDS):
+            raise sa.exc.TimeoutError("another write is taking long")
+        try:
+            with self.engine.begin() as connection:
+                # A plain BEGIN cannot wait to write.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        finally:
+            self._turn.release()
+
+    def prepare_to_migrate(self, connection: sa.Connection) -> None:
+        """A write transaction already excludes every other."""
+
+
+class _PostgreSQL(Engine):
+    # A peer that vanishes is noticed within seconds. The URL may set other values.
+    _CONNECTION = (
+        ("application_name", "ldptest"),
+        ("connect_timeout", "3"),
+        ("keepalives_idle", "5"),
+        ("keepalives_interval", "2"),
+        ("tcp_user_timeout", "10000"),
+    )
+    _SESSION = f"""
+        SET lock_timeout = '{LOCK_SECONDS}s';
+        -- A replica that hangs must not keep a study locked.
+        SET idle_in_transaction_session_timeout = '20s';
+        -- A plan that was kept from when a table was small would scan it when it is large.
+        SET plan_cache_mode = force_custom_plan;
+        SELECT set_config('synchronous_commit', 'on', false)
+            WHERE current_setting('synchronous_commit') = 'off'
+    """
+
+    def __init__(self, url: sa.URL) -> None:
+        self.name = str(sa.URL.create("postgresql", None, None, url.host, url.port, url.database))
+        settings = dict(self._CONNECTION) | dict(url.query) | {"client_encoding": "utf8"}
+        try:
+            self.engine = sa.create_engine(
+                url.set(drivername="postgresql+psycopg", query=settings),
+                hide_parameters=True,
+                isolation_level="READ COMMITTED",
+                **_POOL,
+            )
+        except ImportError:
+            raise LdptestError(
+                "PostgreSQL needs its driver: pip install 'ldptest[postgresql]'"
+            ) from None
+
+        @sa.event.listens_for(self.engine, "connect")
+        def configure(connection: Any, _: object) -> None:
+            connection.execute(self._SESSION)
+            connection.commit()
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            connection.execution_options(isolation_level="REPEATABLE READ")
+            with connection.begin():
+                yield connection
+
+    def writing(self) -> AbstractContextManager[sa.Connection]:
+        return self.engine.begin()
+
+    def prepare_to_migrate(self, connection: sa.Connection) -> None:
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+        if encoding not in ("UTF8", "SQL_ASCII"):
+            raise LdptestError(f"the database {self.name} must be in UTF8, not {encoding}")
+        connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+
+
+def open_engine(location: str) -> Engine:
+    """From a URL, or the path of an SQLite file. No message repeats what could be a password."""
+    unusable = InvalidInputError(
+        "the database must be a URL such as sqlite:///ldptest.db or postgresql://user@host/name, "
+        "with any @ in a password written as %40"
+    )
+    if "://" not in location and "password=" not in location:
+        return _SQLite(sa.URL.create("sqlite", database=location))
+    try:
+        url = sa.make_url(location)
+        if url.drivername == "sqlite":
+            return _SQLite(url)
+        if url.drivername in ("postgresql", "postgres", "postgresql+psycopg"):
+            if location.count("@") > 1:
+                raise unusable
+            return _PostgreSQL(url)
+    except InvalidInputError:
+        raise
+    except (sa.exc.ArgumentError, ValueError):
+        raise unusable from None
+    raise InvalidInputError(f"{url.drivername} is not supported: use sqlite or postgresql")
