@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ldptest._cli import plan, run, serve, study, submit, verify
+from ldptest._cli import plan, reproduce, run, serve, study, submit, verify
 from ldptest._cli.terminal import log_to_terminal, note
 from ldptest_protocol.errors import LdptestError
 
@@ -39,5 +39,6 @@ for _command in (
     study.study,
     submit.submit,
     verify.verify,
+    reproduce.reproduce,
 ):
     main.add_command(_command)
