@@ -12,7 +12,7 @@ from ldptest_server.permutation.seeds import Seed
 from ldptest_server.procedures import catalogue
 from ldptest_server.procedures.base import FEWEST_REPORTS, Finding, History, Part, people_in
 from ldptest_server.procedures.estimates import default_estimates
-from ldptest_server.procedures.result import Histogram, Result, SubTest
+from ldptest_server.procedures.result import Estimate, Histogram, Result, SubTest
 
 _TOLERATED_IMBALANCE = 0.05
 _HISTOGRAM_BINS = 40
@@ -52,6 +52,9 @@ class Course:
     def rejects(self, finding: Finding | None) -> bool:
         return finding is not None and float(finding.pvalue) <= self.study.alpha
 
+    def estimates(self, history: History) -> Sequence[Estimate]:
+        return self.procedure.estimates(history) or default_estimates(self.study, history[0])
+
     def result(self, history: History, seed: int) -> Result:
         study, finding = self.study, self.finding(history, seed)
         people = people_in([answers for answered in history for answers in answered])
@@ -79,9 +82,7 @@ class Course:
                 "n_resamples": finding.leading.resamples,
                 "reason": None,
                 "subtests": tuple(map(self._subtest, finding.parts)),
-                "estimates": tuple(
-                    self.procedure.estimates(history) or default_estimates(study, history[0])
-                ),
+                "estimates": tuple(self.estimates(history)),
                 "permutation_law": histogram(finding.leading),
             }
         )
