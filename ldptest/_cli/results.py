@@ -1,23 +1,44 @@
-"""Following a study to its end, and showing its result."""
+"""Following a study to its end, and showing or saving its result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
 
+import click
 from rich.progress import TaskID
 
-from ldptest._cli.terminal import plain, progress_bars, say, say_json, say_table
+from ldptest._cli import options
+from ldptest._cli.terminal import note, plain, progress_bars, say, say_json, say_table
 from ldptest._operator import Operator
+from ldptest_protocol.study import Study
 from ldptest_server.procedures.result import Result
 from ldptest_server.wording import (
     describe,
     estimates_caption,
-    format_interval,
+    format_difference,
     format_pvalue,
     is_clear,
+    label_of,
     leading_estimates,
 )
 
 _REFRESH_SECONDS = 0.5
-_MOST_ESTIMATES = 24
+
+
+def _in_a_folder(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    """Fail before the study runs, and not after it."""
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {str(path.parent)!r}")
+    return path
+
+
+html_option = click.option(
+    "--html",
+    type=options.new_file,
+    callback=_in_a_folder,
+    help="Also save the result as one self-contained page.",
+)
 
 
 def follow(operator: Operator, study_id: str, check: Callable[[], None] = lambda: None) -> Result:
@@ -38,7 +59,35 @@ def follow(operator: Operator, study_id: str, check: Callable[[], None] = lambda
             operator.wait_for_round(study_id, status.round, _REFRESH_SECONDS)
 
 
-def show_result(result: Result, as_json: bool) -> None:
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes its place only once it is complete."""
+    if path.is_symlink() or (path.exists() and not path.is_file()):
+        # A link, pipe or device is written to, and never replaced.
+        with path.open("wb") as file:
+            yield file
+        return
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    note(f"Wrote {path}")
+
+
+def save_html(
+    path: Path, title: str, study: Study, result: Result, columns: Sequence[str] = ()
+) -> None:
+    # Only this needs Jinja, which every other command would wait for.
+    from ldptest_server.web.rendering import result_file
+
+    with whole_file(path) as file:
+        file.write(result_file(title, study, result, columns).encode(errors="replace"))
+
+
+def show_result(result: Result, as_json: bool, columns: Sequence[str] = ()) -> None:
     if as_json:
         say_json(result)
         return
@@ -46,8 +95,8 @@ def show_result(result: Result, as_json: bool) -> None:
     say(words.decision, "bold")
     say(words.meaning)
     say()
-    for label, fact in words.facts:
-        say(f"  {label:<14}{fact}")
+    for fact in words.facts:
+        say(f"  {fact.label:<14}{fact.value}" + (f" ({fact.note})" if fact.note else ""))
     if result.subtests:
         say()
         say_table(
@@ -60,18 +109,18 @@ def show_result(result: Result, as_json: bool) -> None:
         )
     if result.estimates:
         say()
-        _show_estimates(result)
+        _show_estimates(result, columns)
     for warning in result.warnings:
         say(f"\nWarning: {warning}", "yellow")
 
 
-def _show_estimates(result: Result) -> None:
-    shown = leading_estimates(result, _MOST_ESTIMATES)
+def _show_estimates(result: Result, columns: Sequence[str]) -> None:
+    shown = leading_estimates(result)
     rows = []
     for each in shown:
         shares = [f"{share.estimate:.1%}" for share in (each.first, each.second) if share]
-        difference = format_interval(each.difference, each, signed=True)
-        rows.append([each.label, *shares, difference, "*" * is_clear(each)])
+        difference = "{} ({})".format(*format_difference(each))
+        rows.append([label_of(each, columns), *shares, difference, "*" * is_clear(each)])
     groups = list(result.people) if shown[0].first else []
     say_table(["Estimate", *groups, "Difference (interval)", ""], rows)
     say(estimates_caption(result, len(shown)), "dim")

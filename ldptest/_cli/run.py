@@ -11,9 +11,10 @@ import click
 from ldptest._arguments import make_study
 from ldptest._cli import options
 from ldptest._cli.reading import both_groups_options, read_both_groups
-from ldptest._cli.results import follow, show_result
+from ldptest._cli.results import follow, html_option, save_html, show_result
 from ldptest._cli.terminal import note
 from ldptest._rehearsal import rehearse
+from ldptest_protocol.errors import InvalidInputError
 from ldptest_server.procedures.course import Course
 
 _SETTINGS = (
@@ -39,13 +40,16 @@ _SETTINGS = (
 @click.option("--smoothness", type=float, help="s of the paper's continuous methods.")
 @click.option("--beta", type=float, help="The type II error in the paper's formulas.")
 @click.option("--truncation-constant", type=float, help="Scales the paper's truncation levels.")
+@html_option
 @options.as_json
-def run(file: Path, as_json: bool, **arguments: Any) -> None:
+def run(file: Path, html: Path | None, as_json: bool, **arguments: Any) -> None:
     """Rehearse a study on a file that you already hold.
 
     Starts an aggregator and a client process for each group on loopback, runs the study over
     HTTP, prints the result and cleans up.
     """
+    if html and html.exists() and file.exists() and html.samefile(file):
+        raise InvalidInputError("--html names the file that holds the data")
     settings = {name: arguments.pop(name) for name in _SETTINGS}
     read = read_both_groups(file, **arguments)
     study = make_study(read.sizes, read.domain.model_dump(), **settings)
@@ -53,12 +57,17 @@ def run(file: Path, as_json: bool, **arguments: Any) -> None:
     # Leave through the clean-up code when asked to stop.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     _, result = rehearse(study, read.people, read.missing, follow)
-    show_result(result, as_json)
+    columns = arguments["columns"]
+    show_result(result, as_json, columns)
+    if html:
+        title = f"{', '.join(columns)} by {arguments['group_column']}"
+        save_html(html, title, study, result, columns)
 
 
 @click.command()
 @click.option("--epsilon", type=float, default=1.0, show_default=True, help="The privacy loss.")
-@click.option("--method", default="interactive", show_default=True, help="The test.")
+@click.option("--method", default="auto", show_default=True, help="The test.")
+@html_option
 @options.as_json
 @click.pass_context
 def demo(context: click.Context, /, **settings: Any) -> None:

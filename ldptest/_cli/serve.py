@@ -47,7 +47,13 @@ def serve(host: str, port: int, database: str, token_file: Path | None) -> None:
     with listener:
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         token = _operator_token(token_file)
-        serving.serve(listener, database, token, lambda: note(f"Listening on {address}"))
+        serving.serve(listener, database, token, lambda: _announce(address))
+
+
+def _announce(address: str) -> None:
+    # A browser does not open the address that stands for every interface.
+    page = address.replace("//0.0.0.0:", "//127.0.0.1:").replace("[::]", "[::1]")
+    note(f"Listening on {address}\nThe study page is at {page}/")
 
 
 def _operator_token(file: Path | None) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from ldptest._cli import options
-from ldptest._cli.results import follow, show_result
-from ldptest._cli.terminal import note, say, say_json, say_table
+from ldptest._cli.results import follow, html_option, save_html, show_result, whole_file
+from ldptest._cli.terminal import say, say_json, say_table
 from ldptest._operator import Operator
 from ldptest._specification import read_specification
 from ldptest_protocol.errors import LdptestError
@@ -94,11 +94,16 @@ def close(operator: Operator, study_id: str, as_json: bool) -> None:
 @study.command()
 @_study_id
 @click.option("--wait", is_flag=True, help="Wait for the study to end.")
+@html_option
 @options.as_json
 @_as_operator
-def result(operator: Operator, study_id: str, wait: bool, as_json: bool) -> None:
+def result(operator: Operator, study_id: str, wait: bool, html: Path | None, as_json: bool) -> None:
     """Show the result of a study that has ended."""
-    show_result(follow(operator, study_id) if wait else operator.result(study_id), as_json)
+    found = follow(operator, study_id) if wait else operator.result(study_id)
+    show_result(found, as_json)
+    if html:
+        plan = operator.status(study_id).study
+        save_html(html, plan.name, plan, found)
 
 
 @study.command()
@@ -111,14 +116,8 @@ def export(operator: Operator, study_id: str, out: Path | None) -> None:
     if out is None:
         operator.export(study_id, sys.stdout.buffer)
         return
-    partial = out.with_name(out.name + ".partial")
-    try:
-        with partial.open("wb") as file:
-            operator.export(study_id, file)
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
-    note(f"Wrote {out}")
+    with whole_file(out) as file:
+        operator.export(study_id, file)
 
 
 @study.command()

@@ -28,7 +28,7 @@ def succeeds(done):
 
 
 def test_demo_runs_both_rounds_and_cleans_up(tmp_path):
-    done = ldptest("demo", "--epsilon", 3, cwd=tmp_path, TMPDIR=str(tmp_path))
+    done = ldptest("demo", "--epsilon", 2, cwd=tmp_path, TMPDIR=str(tmp_path))
     assert "The groups differ" in succeeds(done) and "5,912" in done.stdout
     assert "Round 2, adult" in done.stderr
     assert not list(tmp_path.iterdir())

@@ -6,6 +6,7 @@ from fastapi import FastAPI
 
 from ldptest_server.api import errors, openapi, routes
 from ldptest_server.service.aggregator import Aggregator
+from ldptest_server.web.routes import page_routes
 
 
 def create_app(aggregator: Aggregator) -> FastAPI:
@@ -22,5 +23,6 @@ def create_app(aggregator: Aggregator) -> FastAPI:
     app.include_router(routes.participant_routes(aggregator))
     app.include_router(routes.operator_routes(aggregator))
     app.include_router(routes.operations_routes(aggregator))
+    app.include_router(page_routes(aggregator))
     app.openapi = cache(partial(openapi.describe, app))  # type: ignore[method-assign]
     return app

@@ -1,0 +1,1 @@
+"""The operator's pages, and a result as one HTML file."""
