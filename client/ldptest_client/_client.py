@@ -47,6 +47,18 @@ class Receipt:
     """Numbers clipped to the bounds, or unknown labels answered as `other`."""
 
 
+@dataclass(frozen=True)
+class Preview:
+    """What taking part would send."""
+
+    views: int
+    # People who have answered, and those of their views that are still in the outbox.
+    earlier: int
+    unsent: int
+    # The longest view of the open round, if there is one.
+    bits: int | None
+
+
 class Client:
     """Answers one study for one person (`submit_one`) or for many (`submit`).
 
@@ -141,6 +153,17 @@ class Client:
 
     def _study(self) -> Study:
         return self._listen().study
+
+    def _preview(self, people: People, missing: MissingRule) -> Preview:
+        """Make every check of `_take_part`, but randomise and upload nothing."""
+        news = self._listen()
+        groups = rosters(news.study, people, missing)
+        unasked = Enrolment(self._ledger, self._id, news.study, groups, people.source).unasked()
+        earlier = sum(int(roster.taking_part.sum()) for roster in groups) - unasked
+        with self._ledger.transaction():
+            unsent = self._ledger.unsent_views(self._id)
+        bits = max(ask.query.width for ask in news.round.asks) if news.round else None
+        return Preview(0 if news.state == "finished" else unasked, earlier, unsent, bits)
 
     def _take_part(self, study: Study, people: People, missing: MissingRule, wait: bool) -> Receipt:
         groups = rosters(study, people, missing)

@@ -2,9 +2,10 @@
 
 import os
 import sqlite3
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,24 @@ _MIGRATIONS = (
 
 def default_path() -> Path:
     return platformdirs.user_data_path("ldptest", appauthor=False) / "ledger.db"
+
+
+@contextmanager
+def scratch_copy(path: Path | None) -> Iterator[Path]:
+    """A ledger that starts as this one is now, and is thrown away. For dry runs."""
+    path = default_path() if path is None else path.expanduser()
+    with tempfile.TemporaryDirectory(prefix="ldptest-") as folder:
+        copy = Path(folder) / "ledger.db"
+        if path.exists():
+            try:
+                with (
+                    closing(sqlite3.connect(path.resolve(), timeout=_LOCK_SECONDS)) as original,
+                    closing(sqlite3.connect(copy)) as scratch,
+                ):
+                    original.backup(scratch)
+            except sqlite3.Error as error:
+                raise LdptestError(f"cannot use the ledger {path}: {error}") from error
+        yield copy
 
 
 @dataclass(frozen=True)
@@ -185,6 +204,10 @@ class Ledger:
             "INSERT INTO outbox (study, round, views, body) VALUES (?, ?, ?, ?)",
             (study, number, views, body),
         )
+
+    def unsent_views(self, study: str) -> int:
+        query = "SELECT total(views) FROM outbox WHERE study = ?"
+        return int(self._db.execute(query, (study,)).fetchone()[0])
 
     def next_parcel(self, study: str) -> Parcel | None:
         row = self._db.execute(

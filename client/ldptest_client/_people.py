@@ -2,8 +2,10 @@
 
 import hashlib
 import hmac
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -11,12 +13,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from ldptest_protocol.domains import Categorical, Encoded
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import LabelIndex, as_text, fold, is_missing, suggest
+from ldptest_protocol.labels import (
+    LabelIndex,
+    as_text,
+    fold,
+    is_missing,
+    quote,
+    suggest,
+    without_thousands,
+)
 from ldptest_protocol.model import Bits, Values
 from ldptest_protocol.study import Study
 
 Keys = NDArray[np.uint64]
 MissingRule = Literal["answer", "drop"]
+
+_WHOLE_WITH_ZEROS = re.compile(r"([+-]?\d[\d,. ']*)[.,]0+")
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+\d{1,2}")
+# A spreadsheet shortens numbers of 12 digits when it saves text, and cannot hold 16.
+_ROUNDED_FROM, _INEXACT_FROM = 10**11, 10**15
 
 
 @dataclass(frozen=True)
@@ -66,7 +81,7 @@ def gather(study: Study, encoded: Encoded, group: ArrayLike, ids: ArrayLike | No
 def group_index(names: Sequence[str], name: str) -> int:
     index = LabelIndex(names).find(name)
     if index is None:
-        raise InvalidInputError(f"the study has no group {name[:60]!r}. {suggest(name, names)}")
+        raise InvalidInputError(f"the study has no group {quote(name)}. {suggest(name, names)}")
     return index
 
 
@@ -82,15 +97,38 @@ def _group_indices(study: Study, group: ArrayLike) -> NDArray[np.int8]:
 
 
 def id_keys(ids: Iterable[str]) -> Keys:
-    """Hash ids so that a re-saved file gives the same keys: "007", "7" and "7.0" are one id."""
     digests = bytearray()
-    for text in ids:
-        if is_missing(text):
-            raise InvalidInputError("ids: every person needs an id, and one is missing")
-        key = fold(text)
-        key = key.lstrip("0") if key.isdecimal() else key
-        digests += hashlib.blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
+    try:
+        for text in ids:
+            digests += id_digest(text)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"ids: {error}") from None
     return np.frombuffer(digests, "<u8")
+
+
+def id_digest(text: str) -> bytes:
+    """A hash that survives re-saving: "01007", "1007", "1007.0" and "1,007" are one id."""
+    key = text if text.isdecimal() and text.isascii() else _plain_id(text)
+    key = key.lstrip("0") if key.isdecimal() else key
+    return hashlib.blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
+
+
+def _plain_id(text: str) -> str:
+    if is_missing(text):
+        raise InvalidInputError("every person needs an id, and one is missing")
+    key = without_thousands(fold(text))
+    if whole := _WHOLE_WITH_ZEROS.fullmatch(key):
+        return without_thousands(whole[1])
+    if _SCIENTIFIC.fullmatch(key):
+        number = Decimal(key.replace(",", "."))
+        zeros = number.as_tuple().exponent
+        if number >= _ROUNDED_FROM and (int(zeros) > 0 or number >= _INEXACT_FROM):
+            raise InvalidInputError(
+                "an id has been rounded, to a form such as 1.23457E+11, so people cannot be told "
+                "apart. Export the ids again, as text."
+            )
+        return str(int(number)) if number == int(number) else key
+    return key
 
 
 def check_distinct(ids: Keys) -> None:

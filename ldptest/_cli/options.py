@@ -17,6 +17,12 @@ existing_file = click.Path(exists=True, dir_okay=False, path_type=Path)
 data_file = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 new_file = click.Path(dir_okay=False, path_type=Path)
 
+
+def text(argument: str) -> str:
+    """A name or label. Under an ASCII locale, its UTF-8 arrives undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 server = click.option(
     "--server",
@@ -30,6 +36,7 @@ server = click.option(
 columns = click.option(
     "--column",
     "columns",
+    type=text,
     multiple=True,
     metavar="NAME",
     help="The column with the sensitive value. Repeat it for more dimensions.",

@@ -1,28 +1,44 @@
 """`ldptest submit`."""
 
 import dataclasses
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ldptest._cli import options
-from ldptest._cli.reading import note_reading
+from ldptest._cli.dry_run import show_dry_run
+from ldptest._cli.file_format import format_options, take_format
+from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note, say, say_json
 from ldptest_client import Client, Receipt
-from ldptest_client._people import MissingRule
-from ldptest_client._table import Layout, Table
+from ldptest_client._ledger import scratch_copy
+from ldptest_client._people import MissingRule, group_index
+from ldptest_client._table import Format, Layout, Reading, Table
+from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
+from ldptest_protocol.study import Study
 
 
 @click.command()
 @click.argument("file", type=options.data_file)
 @click.option("--study", "study_id", required=True, metavar="ID", help="The study to answer.")
 @options.columns
-@click.option("--group", metavar="NAME", help="The group that everyone in the file is in.")
-@click.option("--group-column", metavar="NAME", help="Or the column with each person's group.")
-@click.option("--id-column", metavar="NAME", help="Recognises people if the file changes.")
+@click.option(
+    "--group", type=options.text, metavar="NAME", help="The group that everyone in the file is in."
+)
+@click.option(
+    "--group-column",
+    type=options.text,
+    metavar="NAME",
+    help="Or the column with each person's group.",
+)
+@click.option(
+    "--id-column", type=options.text, metavar="NAME", help="Recognises people if the file changes."
+)
+@click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
 @click.option(
     "--ledger",
     type=options.new_file,
@@ -41,6 +57,7 @@ from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
 @click.option("--digest", metavar="HEX", help="Refuse a study with any other digest.")
 @options.missing
 @click.option("--wait/--no-wait", default=True, help="Wait for later rounds, or run again then.")
+@format_options
 @options.server
 @options.token_file
 @options.as_json
@@ -52,35 +69,55 @@ def submit(
     group_column: str | None,
     id_column: str | None,
     missing: MissingRule,
+    dry_run: bool,
+    ledger: Path | None,
     wait: bool,
     server: str,
     token_file: Path | None,
     as_json: bool,
-    **safeguards: Any,
+    **arguments: Any,
 ) -> None:
     """Answer a study for the people in FILE. Only private views leave this machine.
 
-    Takes part in every round, and can be run again after any crash. Set LDPTEST_TOKEN to the
-    study's submit token.
+    FILE is CSV, TSV, xlsx or Parquet, gzipped or not, or - for standard input. All of it is checked
+    before anything is sent. Takes part in every round, and can be run again after any crash. Set
+    LDPTEST_TOKEN to the study's submit token.
     """
     if not columns:
         raise InvalidInputError("name the column with the value with --column")
     if (group is None) == (group_column is None):
         raise InvalidInputError("give either --group NAME or --group-column NAME")
     token = options.require_token(token_file, "the study's submit token")
-    with Client(server, study_id, token, **safeguards) as client:
+    layout, form = Layout(columns, group_column, group, id_column), take_format(arguments)
+    with (
+        scratch_copy(ledger) if dry_run else nullcontext(ledger) as ledger_in_use,
+        Client(server, study_id, token, ledger=ledger_in_use, **arguments) as client,
+    ):
         study = client._study()
         note(f"Study {study.name!r}, at epsilon {study.epsilon:g}.")
-        table = Table(file, Layout(columns, group_column, group, id_column))
-        people, skipped = table.people(study.domain, study.group_names)
-        if not len(people.groups):
-            raise InvalidInputError("no row is in group {!r} or {!r}".format(*study.group_names))
-        note_reading(study.domain, study.group_names, people, skipped, missing)
-        receipt = client._take_part(study, people, missing, wait)
+        reading = _read(file, layout, form, study)
+        note_reading(reading, study.domain, study.group_names, missing)
+        if dry_run:
+            show_dry_run(study, reading, client._preview(reading.people, missing), as_json)
+            return
+        receipt = client._take_part(study, reading.people, missing, wait)
     if as_json:
         say_json(dataclasses.asdict(receipt))
     else:
         _show_receipt(receipt, wait)
+
+
+def _read(file: Path, layout: Layout, form: Format, study: Study) -> Reading:
+    domain = study.domain
+    categories = domain.categories if isinstance(domain, Categorical) else ()
+    needed = 1 if isinstance(domain, Categorical) else domain.dimensions
+    if len(layout.columns) != needed:
+        raise InvalidInputError(f"the study takes {needed} --column, not {len(layout.columns)}")
+    if layout.group is not None:
+        group_index(study.group_names, layout.group)
+    labels = [*study.group_names, *categories]
+    table = Table(file, layout, form, numeric=not categories, labels=labels)
+    return table.read(domain, study.group_names)
 
 
 def _show_receipt(receipt: Receipt, waited: bool) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import LabelIndex, as_text, is_missing, suggest
+from ldptest_protocol.labels import LabelIndex, as_text, is_missing, quote, suggest
 from ldptest_protocol.limits import MAX_CATEGORIES, MAX_DIMENSIONS
 from ldptest_protocol.model import Bits, Floats, Label, Real, Strict, Values
 from ldptest_protocol.randomness import Randomness
@@ -79,7 +79,7 @@ class Categorical(Strict):
         if self.other is not None:
             return self.categories.index(self.other), True
         raise InvalidInputError(
-            f"{text[:60]!r} is not one of the categories, and the study has no `other` category. "
+            f"{quote(text)} is not one of the categories, and the study has no `other` category. "
             + suggest(text, self.categories)
         )
 
@@ -169,7 +169,7 @@ def _as_number(text: str) -> float:
     try:
         return math.nan if is_missing(text) else float(text)
     except ValueError:
-        raise InvalidInputError(f"{text[:60]!r} is not a number") from None
+        raise InvalidInputError(f"{quote(text)} is not a number") from None
 
 
 def _domain_tag(domain: Any) -> str:

@@ -5,15 +5,26 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Context, Decimal
 
 import numpy as np
 
 _MISSING_MARKS = frozenset(
-    {"", "?", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "none", "null"}
-    | {"\\n", "missing"}
+    {"", "?", "-", "--", "---", ".", "..", "...", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat"}
+    | {"none", "null", "(null)", "\\n", "missing", "(blank)", "undefined"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 )
-_WHOLE_WITH_ZEROS = re.compile(r"([+-]?\d+)\.0+")
+# What word processors put for quotes and dashes, and characters that cannot be seen.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2018\u2019\u201a\u02bc", "'")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | dict.fromkeys("\x00\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff", "")
+)
+_NUMBER = re.compile(r"[+-]?(\d{1,40}[.,]?\d{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*")
+_EXACT = Context(prec=80)
 
 
 def as_text(value: object) -> str:
@@ -26,10 +37,29 @@ def as_text(value: object) -> str:
 
 
 def fold(text: str) -> str:
-    """Remove the differences of spacing, case, Unicode form and "1.0" for "1"."""
-    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    whole = _WHOLE_WITH_ZEROS.fullmatch(folded)
-    return whole[1] if whole else folded
+    """Remove the differences of spacing, case, Unicode form and typography.
+
+    Ledgers hold hashes of folded ids, so a change here could make someone answer twice.
+    """
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    folded = " ".join(text.casefold().split())
+    # The formula ="007" is how exports keep a spreadsheet from dropping the zeros.
+    return folded[2:-1] if folded.startswith('="') and folded.endswith('"') else folded
+
+
+def loosen(text: str) -> str:
+    """Fold, and remove a closing full stop and the differences between "1", "01" and "1.0"."""
+    folded = fold(text)
+    if _NUMBER.fullmatch(folded):
+        return str(Decimal(folded.replace(",", ".")).normalize(_EXACT))
+    return folded.removesuffix(".") or folded
+
+
+def without_thousands(folded: str) -> str:
+    """Give "1234" for "1,234" or "1.234", and any other text as it is."""
+    grouped = _THOUSANDS.fullmatch(folded)
+    return folded.replace(grouped[1], "") if grouped else folded
 
 
 def is_missing(text: str) -> bool:
@@ -37,24 +67,43 @@ def is_missing(text: str) -> bool:
 
 
 class LabelIndex:
-    """Finds a label as written, or else folded where that leaves only one candidate."""
+    """Finds a label as written, or else in another spelling that leaves only one candidate."""
 
     def __init__(self, labels: Sequence[str]) -> None:
         self._exact = {label: position for position, label in enumerate(labels)}
-        folded = [fold(label) for label in labels]
-        uses = Counter(folded)
-        self._folded = {key: position for position, key in enumerate(folded) if uses[key] == 1}
+        self._folded, self._loose = _unique_keys(labels, fold), _unique_keys(labels, loosen)
 
     def find(self, text: str) -> int | None:
         exact = self._exact.get(text, self._exact.get(text.strip()))
-        return self._folded.get(fold(text)) if exact is None else exact
+        if exact is not None:
+            return exact
+        folded = fold(text)
+        if folded in self._folded:
+            return self._folded[folded]
+        keys = {loosen(folded), loosen(without_thousands(folded))} & self._loose.keys()
+        return self._loose[keys.pop()] if len(keys) == 1 else None
+
+
+def _unique_keys(labels: Sequence[str], key_of: Callable[[str], str]) -> dict[str, int]:
+    keys = [key_of(label) for label in labels]
+    uses = Counter(keys)
+    return {key: position for position, key in enumerate(keys) if uses[key] == 1}
+
+
+def nearest(text: str, labels: Iterable[str], likeness: float = 0.6) -> list[str]:
+    by_key = {fold(label): label for label in labels}
+    return [by_key[key] for key in difflib.get_close_matches(fold(text), by_key, 3, likeness)]
 
 
 def suggest(text: str, labels: Iterable[str]) -> str:
     """A sentence that offers the nearest labels, or else the first few."""
-    by_key = {fold(label): label for label in labels}
-    nearest = difflib.get_close_matches(fold(text), by_key, n=3)
-    if nearest:
-        return f"Did you mean {' or '.join(repr(by_key[key]) for key in nearest)}?"
-    listed = ", ".join(map(repr, list(by_key.values())[:12]))
-    return f"The choices are {listed}{', ...' if len(by_key) > 12 else '.'}"
+    choices = list(labels)
+    if near := nearest(text, choices):
+        return f"Did you mean {' or '.join(map(quote, near))}?"
+    listed = ", ".join(map(quote, choices[:12]))
+    return f"The choices are {listed}{', ...' if len(choices) > 12 else '.'}"
+
+
+def quote(text: str) -> str:
+    """Someone's text, short and safe enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

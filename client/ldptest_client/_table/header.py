@@ -1,0 +1,164 @@
+"""Finding the header among a table's first rows, and the wanted columns in it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ldptest_client._table.code_pages import ADVICE, CodePages, is_undecoded
+from ldptest_client._table.layout import Format
+from ldptest_client._table.scan import Record, filled
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.labels import fold, loosen, nearest, quote, suggest
+
+_BY_NUMBER = "If the file has no header, give --no-header to take columns by number, from 1."
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a scan looks for."""
+
+    names: Sequence[str]
+    # Groups and categories that are known beforehand. A row that has one is surely a person.
+    labels: Sequence[str]
+    form: Format
+    pages: CodePages = field(default_factory=CodePages)
+
+
+@dataclass(frozen=True)
+class Header:
+    # None if columns are taken by number.
+    record: Record | None
+    # The place in the sample where the data begin.
+    start: int
+    places: Sequence[int]
+    names: Sequence[str]
+    # The number of fields in most rows of data.
+    width: int
+
+
+def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
+    if not sample:
+        raise InvalidInputError("the file is empty")
+    if wanted.form.header is False:
+        start, width = _after_titles(sample), usual_width(sample)
+        return Header(None, start, *columns_by_number(wanted.names, width), width)
+    index = 0 if wanted.form.header else header_index(sample, wanted)
+    if index is None:
+        index = _likeliest_header(sample, wanted)
+    line, row = sample[index]
+    if wanted.form.header is None and all(name.strip().isdecimal() for name in wanted.names):
+        _check_not_data(sample, index, wanted, unit)
+    places, names = columns_by_name(row, wanted, f"the header on {unit} {line:,}")
+    width = usual_width(sample[index + 1 :] or [sample[index]])
+    return Header((line, row), index + 1, places, names, width)
+
+
+def usual_width(records: Sequence[Record]) -> int:
+    return Counter(len(row) for _, row in records).most_common(1)[0][0]
+
+
+def header_index(sample: Sequence[Record], wanted: Wanted) -> int | None:
+    """The first row that has all the names, unless it is only a title that happens to."""
+    keys = {loosen(name) for name in wanted.names}
+    plain = all(name.isascii() for name in wanted.names)
+
+    def has_names(row: list[str]) -> bool:
+        cells = row if plain else CodePages().decode(row, wanted.names)
+        return keys <= set(map(_name_key, cells))
+
+    first = None
+    for index, (_, row) in enumerate(sample):
+        if has_names(row):
+            if _is_full(row, sample[index:]):
+                return index
+            first = index if first is None else first
+    return first
+
+
+def _name_key(cell: str) -> str:
+    """NumPy and others write their header as a comment."""
+    return loosen(cell.removeprefix("# "))
+
+
+def _is_full(row: list[str], records: Sequence[Record]) -> bool:
+    usual = sorted(len(filled(cells)) for _, cells in records)[len(records) // 2]
+    return 2 * len(filled(row)) > usual
+
+
+def _likeliest_header(sample: Sequence[Record], wanted: Wanted) -> int:
+    """Where to look for the nearest names, when no row has them all."""
+    full = [index for index, (_, row) in enumerate(sample[:20]) if _is_full(row, sample)]
+
+    def likeness(index: int) -> int:
+        row = sample[index][1]
+        return sum(bool(nearest(name, row)) for name in wanted.names if not name.isdecimal())
+
+    return max(full[:3] or [0], key=likeness)
+
+
+def _check_not_data(sample: Sequence[Record], index: int, wanted: Wanted, unit: str) -> None:
+    """A row of data may hold a 7, when the holder means the seventh column."""
+    row = sample[index][1]
+    if any(int(name) > len(row) for name in wanted.names) and index == _after_titles(sample):
+        return
+    raise InvalidInputError(
+        f"the columns are given as numbers. {_BY_NUMBER} If they are names on "
+        f"{unit} {sample[_after_titles(sample)][0]:,}, give --header."
+    )
+
+
+def _after_titles(sample: Sequence[Record]) -> int:
+    """Without a header, a title is a lone cell that is not padded, or has a gap below it."""
+    width, start = usual_width(sample), 0
+    for index, (line, row) in enumerate(sample[:-2]):
+        if width == 1 or len(filled(row)) > 1:
+            break
+        below, further = sample[index + 1][0], sample[index + 2][0]
+        if len(row) == 1 or below - line > further - below:
+            start = index + 1
+    return start
+
+
+def columns_by_number(names: Sequence[str], width: int) -> tuple[list[int], list[str]]:
+    for name in names:
+        if not name.strip().isdecimal() or not 1 <= int(name[:20]) <= width:
+            raise InvalidInputError(
+                f"with --no-header a column is a number, here from 1 to {width}, not {quote(name)}"
+            )
+    return [int(name) - 1 for name in names], [f"column {int(name)}" for name in names]
+
+
+def columns_by_name(row: list[str], wanted: Wanted, where: str) -> tuple[list[int], list[str]]:
+    cells = [cell.strip() for cell in wanted.pages.decode(row, wanted.names)]
+    places = []
+    for name in wanted.names:
+        found = _places_of(name, cells)
+        if not found:
+            raise InvalidInputError(
+                f"{where} has no column {quote(name)}. {suggest(name, filled(cells))}"
+                + _advice(name, row, cells)
+            )
+        if len(found) > 1:
+            raise InvalidInputError(
+                f"{where} has {quote(name)} in columns {found[0] + 1} and {found[1] + 1}. Rename "
+                "one, or take columns by number: --no-header, with --skip-lines for the header."
+            )
+        places.append(found[0])
+    return places, [cells[place] for place in places]
+
+
+def _places_of(name: str, cells: Sequence[str]) -> list[int]:
+    for key in (str.strip, fold, _name_key):
+        if found := [place for place, cell in enumerate(cells) if key(cell) == key(name)]:
+            return found
+    return []
+
+
+def _advice(name: str, row: Sequence[str], cells: Sequence[str]) -> str:
+    if not name.isascii() and any(map(is_undecoded, row)):
+        return f" The file is not UTF-8. {ADVICE}"
+    if nearest(name, cells):
+        return ""
+    if name.isdecimal() or any(cell.replace(".", "").isdecimal() for cell in cells):
+        return f" {_BY_NUMBER}"
+    return " If that is not the header, give --skip-lines or --delimiter."

@@ -1,0 +1,55 @@
+"""Telling the holder, and nobody else, how a file was read."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ldptest._cli.terminal import note
+from ldptest_client._people import MissingRule
+from ldptest_client._table import Reading
+from ldptest_protocol.domains import Categorical, Domain
+from ldptest_protocol.labels import nearest, quote
+
+_EXAMPLES = 5
+
+
+def note_reading(
+    reading: Reading, domain: Domain, names: Sequence[str], missing: MissingRule
+) -> None:
+    people = reading.people
+    counts = [np.count_nonzero(people.groups == index) for index in range(2)]
+    groups = ", ".join(f"{name} {n:,}" for name, n in zip(names, counts, strict=True) if n)
+    note(f"Read {sum(counts):,} people from {reading.description}: {groups}.")
+    if left_out := reading.left_out.total():
+        examples = _examples(reading.left_out, names)
+        note(f"Left out {left_out:,} row(s) of other groups: {examples}.", "yellow")
+    other = domain.other if isinstance(domain, Categorical) else None
+    if absent := np.count_nonzero(people.encoded.missing):
+        stand_in = f"answered as {quote(other)}" if other else "answered with a random value"
+        marks = f": {_examples(reading.missing)}" if reading.missing else ""
+        fate = "dropped" if missing == "drop" else stand_in
+        note(f"{absent:,} value(s) are missing, and {fate}{marks}.", _style(absent, sum(counts)))
+    adjusted = np.count_nonzero(people.encoded.adjusted)
+    if isinstance(domain, Categorical) and other and adjusted:
+        examples = _examples(reading.unknown, domain.categories)
+        note(
+            f"{adjusted:,} label(s) are unknown, and answered as {quote(other)}: {examples}.",
+            "yellow",
+        )
+    elif adjusted:
+        style = _style(adjusted, sum(counts))
+        note(f"{adjusted:,} value(s) are out of bounds, and clipped.", style)
+
+
+def _style(affected: int | np.intp, people: int | np.intp) -> str:
+    return "yellow" if affected > people / 10 else ""
+
+
+def _examples(rows: Counter[str], declared: Sequence[str] = ()) -> str:
+    parts = []
+    for text, count in rows.most_common(_EXAMPLES):
+        near = nearest(text, declared, likeness=0.8)
+        hint = f" (close to {quote(near[0])})" if near else ""
+        parts.append(f"{quote(text) if text else 'empty'} {count:,}{hint}")
+    return ", ".join(parts) + ", and others" * (len(rows) > _EXAMPLES)

@@ -1,0 +1,34 @@
+import logging
+
+import numpy as np
+import pytest
+
+from ldptest_client._table import Format, Layout, Table
+from ldptest_protocol.domains import Categorical, Continuous
+
+
+@pytest.fixture
+def read(tmp_path, caplog):
+    """Reads text, bytes or a path, and gives each person's label or number, or None.
+
+    `domain` is a list of categories, or a pair of bounds.
+    """
+    caplog.set_level(logging.INFO, "ldptest")
+
+    def read(content, domain, column="value", *, other=None, group_column=None, **form):
+        path = content
+        if isinstance(content, str | bytes):
+            path = tmp_path / "people"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        numeric = isinstance(domain, tuple)
+        layout = Layout([column], group_column, "A", form.pop("id_column", None))
+        labels = ["A", "B", *(() if numeric else domain)]
+        table = Table(path, layout, Format(**form), numeric=numeric, labels=labels)
+        if numeric:
+            read.last = table.read(Continuous(bounds=[domain]), ["A", "B"])
+            numbers = read.last.people.encoded.values[:, 0] * (domain[1] - domain[0]) + domain[0]
+            return [None if np.isnan(number) else round(number, 6) for number in numbers.tolist()]
+        read.last = table.read(Categorical(categories=domain, other=other), ["A", "B"])
+        return [None if code < 0 else domain[code] for code in read.last.people.encoded.values]
+
+    return read
