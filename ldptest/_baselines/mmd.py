@@ -84,7 +84,7 @@ class Pooled:
 
 
 def median_distance(ordered: Floats) -> float:
-    """The upper median of the distances between unequal points, or 0 if there are none.
+    """The lower median of the distances between unequal points, or 0 if there are none.
 
     A bracket is halved until it holds few enough pairs to list. For each point, `near` and
     `far` are where its partners within the bracket begin and end.
@@ -94,7 +94,7 @@ def median_distance(ordered: Floats) -> float:
     near, far = np.searchsorted(ordered, ordered, side="right"), np.full(people, people)
     if not high:
         return 0.0
-    rank = int(near.sum() + (far - near).sum() // 2)
+    rank = int(near.sum() + ((far - near).sum() - 1) // 2)
     for _ in range(_MOST_HALVINGS):
         counts = far - near
         if counts.sum() <= 16 * people:

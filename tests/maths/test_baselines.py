@@ -203,7 +203,7 @@ def test_mmd_equals_the_double_sum(shape, sizes, rng):
     distances = np.sort((ordered[:, None] - ordered).ravel())
     positive = distances[distances > 0]
     pooled = mmd.Pooled(x, y)
-    assert pooled.bandwidth == pytest.approx(positive[len(positive) // 2], rel=1e-12)
+    assert pooled.bandwidth == pytest.approx(positive[(len(positive) - 1) // 2], rel=1e-12)
     assert pooled.statistic() == pytest.approx(double_sum(x, y, pooled.bandwidth), abs=1e-9)
     chosen = np.array([rng.permutation(len(ordered)) < min(sizes) for _ in range(3)])
     expected = [double_sum(ordered[row], ordered[~row], pooled.bandwidth) for row in chosen]
