@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ldptest._cli import plan, reproduce, run, serve, study, submit, verify
+from ldptest._cli import audit, plan, reproduce, run, serve, study, submit, verify
 from ldptest._cli.terminal import log_to_terminal, note
 from ldptest_protocol.errors import LdptestError
 
@@ -40,5 +40,6 @@ for _command in (
     submit.submit,
     verify.verify,
     reproduce.reproduce,
+    audit.audit,
 ):
     main.add_command(_command)

@@ -1,0 +1,65 @@
+"""A black-box check of the privacy of every query that a study could send."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ldptest._audit import coverage
+from ldptest._audit.choices import LevelAudit, SubsetAudit, UnaryAudit
+from ldptest._audit.family import audit_family, spread
+from ldptest._audit.hypercube import HypercubeAudit
+from ldptest._audit.probe import KindAudit
+from ldptest._audit.report import Report
+from ldptest._audit.scores import BitAudit, LaplaceAudit
+from ldptest_protocol.queries import Query
+from ldptest_protocol.study import Study
+from ldptest_server.procedures.course import Course
+
+FALSE_ALARM = 1e-6
+
+KINDS: Mapping[str, type[KindAudit[Any]]] = {
+    "unary": UnaryAudit,
+    "subset": SubsetAudit,
+    "level": LevelAudit,
+    "bit": BitAudit,
+    "laplace": LaplaceAudit,
+    "hypercube": HypercubeAudit,
+}
+
+
+def audit_study(
+    study: Study, *, effort: float = 1, progress: Callable[[int, int], None] | None = None
+) -> Report:
+    """`effort` scales the samples. `progress` is told the families done, and their number."""
+    course = Course(study)
+    kinds = {name: audit(study.domain, study.epsilon) for name, audit in KINDS.items()}
+    planned = coverage.planned_queries(course)
+    limits = {name: extremes for name, kind in kinds.items() if (extremes := kind.extremes())}
+
+    plan: list[tuple[str, Sequence[Query], Sequence[Query]]] = []
+    for number, queries in enumerate(planned, start=1):
+        for name in dict.fromkeys(query.kind for query in queries):
+            alike = [query for query in queries if query.kind == name]
+            plan.append((f"round {number}", alike, alike if number == 1 else spread(alike)))
+    plan += [("limits", extremes, spread(extremes)) for extremes in limits.values()]
+
+    families = []
+    for source, family, sampled in plan:
+        kind, share = kinds[family[0].kind], FALSE_ALARM / len(plan)
+        families.append(audit_family(study, kind, source, family, sampled, share, effort))
+        if progress:
+            progress(len(families), len(plan))
+
+    return Report(
+        passed=not any(family.violations for family in families),
+        epsilon=study.epsilon,
+        method=course.method,
+        false_alarm=FALSE_ALARM,
+        families=tuple(families),
+        coverage=(
+            "Round 1 is fixed by the specification, and all of its queries are sampled.",
+            *([coverage.IN_WORDS] if len(planned) > 1 else []),
+            "Limits stand for whatever else a client accepts for this domain, from any method or "
+            "a lying aggregator.",
+            *(f"Limits of {name}: {kinds[name].extremes_in_words()}." for name in limits),
+        ),
+    )

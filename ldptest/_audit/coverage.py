@@ -1,0 +1,83 @@
+"""The queries that a study could send."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from ldptest._simulation.people import play, seeded
+from ldptest_protocol.domains import Categorical
+from ldptest_protocol.limits import MAX_EPSILON
+from ldptest_protocol.model import Bits, Integers, Values
+from ldptest_protocol.queries import Query
+from ldptest_protocol.rounds import Round
+from ldptest_server.permutation.reports import OneBitReports, Reports
+from ldptest_server.procedures.course import Course
+
+_VIEWS = 64
+_RANDOM_HISTORIES = 3
+
+# How many times each group sends each of a query's views, given its people: (2, _VIEWS).
+Scenario = Callable[[int, np.random.Generator], Integers]
+
+
+def _mixed(people: int, rng: np.random.Generator) -> Integers:
+    return rng.multinomial(people, np.full(_VIEWS, 1 / _VIEWS), size=2)
+
+
+def _identical(people: int, rng: np.random.Generator) -> Integers:
+    return _mixed(people, rng)[[0, 0]]
+
+
+def _lopsided(people: int, rng: np.random.Generator) -> Integers:
+    return rng.multinomial(people, rng.dirichlet(np.full(_VIEWS, 0.05), size=2))
+
+
+def _unanimous(people: int, rng: np.random.Generator) -> Integers:
+    return people * np.eye(_VIEWS, dtype=np.int64)[rng.choice(_VIEWS, 2, replace=False)]
+
+
+_SCENARIOS: Sequence[Scenario] = [_identical, *[_mixed, _lopsided, _unanimous] * _RANDOM_HISTORIES]
+
+IN_WORDS = (
+    f"Later rounds depend on earlier answers. These are what the procedure asks after "
+    f"{len(_SCENARIOS)} made-up histories, from identical groups to groups that each send a "
+    "single view."
+)
+
+
+def planned_queries(course: Course) -> list[list[Query]]:
+    """By round, the distinct queries: all of round one's, and examples of later rounds'."""
+    # The seed fixes which queries are audited. Their samples come from the secure generator.
+    rng, study = np.random.default_rng(0), course.study
+
+    @cache
+    def views_of(query: Query) -> Bits:
+        # With next to no noise, as the clearest views push the procedure furthest.
+        return query.randomise(_any_values(course, rng), MAX_EPSILON, seeded(rng))
+
+    rounds: dict[int, dict[Query, None]] = {}
+    for scenario in _SCENARIOS:
+
+        def collect(round_: Round, scenario: Scenario = scenario) -> list[Reports]:
+            queries = [ask.query for ask in round_.asks]
+            rounds.setdefault(round_.number, {}).update(dict.fromkeys(queries))
+            if round_.number == len(course.procedure.percents):
+                return [_counted(0, np.zeros((2, query.width), np.int64)) for query in queries]
+            people = max(2, min(study.sizes) * round_.percent // 100 // len(queries))
+            return [_counted(people, scenario(people, rng) @ views_of(q)) for q in queries]
+
+        play(course, collect)
+    return [list(queries) for queries in rounds.values()]
+
+
+def _counted(people: int, sums: Integers) -> Reports:
+    """Choosing a round takes only the counts, so these need not be relabelled."""
+    return OneBitReports((people, people), sums)
+
+
+def _any_values(course: Course, rng: np.random.Generator) -> Values:
+    domain = course.study.domain
+    if isinstance(domain, Categorical):
+        return rng.integers(domain.size, size=_VIEWS)
+    return rng.random((_VIEWS, domain.dimensions))
