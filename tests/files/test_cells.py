@@ -57,8 +57,9 @@ def test_any_formatted_number_is_read_back(units, places, separator):
         (column("1.234", 7, beside="2,5"), WIDE, 1234),
         (column("1,234", 7, beside="2,5"), WIDE, 1.234),
         (column("51.234", "48.500", delimiter="\t"), (0, 100), 51.234),
+        (column("2.140", 700), WIDE, 2140),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_rest_of_the_file_tells_the_decimal_mark(read, content, bounds, first):
     assert read(content, bounds)[0] == first
@@ -70,6 +71,12 @@ def test_a_mark_that_nothing_settles_needs_the_option(read, bounds):
         read(column(7, "1.234"), bounds)
     assert read(column(7, "1.234"), bounds, decimal="point") == [7, 1.234]
     assert read(column(7, "1.234"), bounds, decimal="comma") == [7, min(1234, bounds[1])]
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_thousands_are_not_inferred_if_most_numbers_would_then_be_clipped(read, delimiter):
+    with pytest.raises(InvalidInputError, match="--decimal point or"):
+        read(column("1,250", "2,500", 300, delimiter=delimiter), (0, 500))
 
 
 def test_the_option_is_held_to(read):

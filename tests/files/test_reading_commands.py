@@ -186,6 +186,12 @@ def test_a_code_page_that_nothing_confirms_needs_the_option(both_groups):
     assert both_groups(content, "--encoding", "cp1251").domain.categories == ("да", "нет")
 
 
+@pytest.mark.parametrize("label", [b"\x1b[32mb", b"b" * 201], ids=["control", "long"])
+def test_text_that_cannot_be_a_category_is_named_with_its_line(both_groups, label):
+    with pytest.raises(InvalidInputError, match=r"line 3: .* cannot be a label"):
+        both_groups(b"group,value\nA,a\nB," + label)
+
+
 def test_a_misspelt_group_gets_the_nearest(both_groups):
     with pytest.raises(InvalidInputError, match="Did you mean 'Female'"):
         both_groups(b"group,value\nFemale,a\nMale,b\n", "--groups", "Femail", "Male")

@@ -44,6 +44,7 @@ def test_a_doubt_is_named_with_its_line_and_remedy(read, content, options, cause
         ("1,5\n2,25", {"column": "1", "header": False, "delimiter": ";"}, [1.5, 2.25]),
         ("value\n1,5\n2,25\n3", {}, [1.5, 2.25, 3]),
         ("a, b;1,5\nc, d;2,5", {"column": "2", "header": False}, [1.5, 2.5]),
+        ("Net Pay,b\n1,2", {"column": "net_pay"}, [1]),
         ("Value,value\n1,2", {}, [2]),
         ('size,value\n5" nail,1\n"Big" Joe,2', {}, [1, 2]),
         ("a  value\nx   1", {"delimiter": " "}, [1]),

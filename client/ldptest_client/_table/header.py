@@ -59,12 +59,12 @@ def usual_width(records: Sequence[Record]) -> int:
 
 def header_index(sample: Sequence[Record], wanted: Wanted) -> int | None:
     """The first row that has all the names, unless it is only a title that happens to."""
-    keys = {loosen(name) for name in wanted.names}
+    keys = {name_key(name) for name in wanted.names}
     plain = all(name.isascii() for name in wanted.names)
 
     def has_names(row: list[str]) -> bool:
         cells = row if plain else CodePages().decode(row, wanted.names)
-        return keys <= set(map(_name_key, cells))
+        return keys <= set(map(name_key, cells))
 
     first = None
     for index, (_, row) in enumerate(sample):
@@ -75,9 +75,9 @@ def header_index(sample: Sequence[Record], wanted: Wanted) -> int | None:
     return first
 
 
-def _name_key(cell: str) -> str:
-    """NumPy and others write their header as a comment."""
-    return loosen(cell.removeprefix("# "))
+def name_key(cell: str) -> str:
+    """One key for "user_id" and "User ID". NumPy and others write their header as a comment."""
+    return loosen(cell.removeprefix("# ").replace("_", " "))
 
 
 def _is_full(row: list[str], records: Sequence[Record]) -> bool:
@@ -148,7 +148,7 @@ def columns_by_name(row: list[str], wanted: Wanted, where: str) -> tuple[list[in
 
 
 def _places_of(name: str, cells: Sequence[str]) -> list[int]:
-    for key in (str.strip, fold, _name_key):
+    for key in (str.strip, fold, name_key):
         if found := [place for place, cell in enumerate(cells) if key(cell) == key(name)]:
             return found
     return []

@@ -1,5 +1,6 @@
 """A column of labels, held as its distinct texts and a code for each row."""
 
+import re
 import unicodedata
 from array import array
 from collections import Counter, defaultdict
@@ -14,11 +15,14 @@ from ldptest_client._table.header import Wanted
 from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, fold, loosen, quote
+from ldptest_protocol.limits import MAX_LABEL_LENGTH
 from ldptest_protocol.model import Bits
 
 MOST_DISTINCT = 250_000
 # Longer than any label of a study, even in bytes that are still to be decoded.
 _LONGEST = 1000
+_UNSEEN = dict.fromkeys(map(ord, "\x00\u200b\ufeff"))
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 
 class LabelColumn:
@@ -70,12 +74,24 @@ class LabelColumn:
         spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for code, count in counts.items():
             if fold(text := self.texts[code]):
-                spellings[loosen(text)][_tidy(text)] += count
+                spellings[loosen(text)][self._as_label(text, code)] += count
         if merged := [list(found) for found in spellings.values() if len(found) > 1]:
             examples = "; ".join(" and ".join(map(quote, found[:3])) for found in merged[:3])
             log.warning("In %s, took as one label: %s.", quote(self.name), examples)
         commonest = (min(found, key=lambda s: (-found[s], s)) for found in spellings.values())
         return sorted(commonest, key=_natural_order)
+
+    def _as_label(self, text: str, code: int) -> str:
+        label = " ".join(unicodedata.normalize("NFC", text).translate(_UNSEEN).split())
+        if len(label) > MAX_LABEL_LENGTH or _CONTROL.search(label):
+            raise InvalidInputError(
+                f"{self._first_at(code)}: {quote(label)} in {quote(self.name)} cannot be a label, "
+                f"which has at most {MAX_LABEL_LENGTH} characters and no control characters"
+            )
+        return label
+
+    def _first_at(self, code: int) -> str:
+        return f"{self._unit} {self._first_lines[code]:,}"
 
     def _check_decoded(self, counts: dict[int, int]) -> None:
         """Labels that nobody declared have nothing to confirm their code page."""
@@ -85,20 +101,16 @@ class LabelColumn:
             return
         for code in doubtful:
             if not looks_western(raw[code]) or "\ufffd" in texts[code]:
-                where = f"{self._unit} {self._first_lines[code]:,}"
+                where = self._first_at(code)
                 raise InvalidInputError(f"{where}: {quote(self.name)} is not UTF-8. {ADVICE}")
         log.warning(
-            "The file is not UTF-8. In cp1252, %s %s has %s. If that is wrong, give --encoding.",
-            *(self._unit, f"{self._first_lines[doubtful[0]]:,}", quote(texts[doubtful[0]])),
+            "The file is not UTF-8. In cp1252, %s has %s. If that is wrong, give --encoding.",
+            self._first_at(doubtful[0]),
+            quote(texts[doubtful[0]]),
         )
 
     def encoding_advice(self, code: int) -> str:
         return f" The file is not UTF-8. {ADVICE}" if is_undecoded(list(self._seen)[code]) else ""
-
-
-def _tidy(text: str) -> str:
-    unseen = dict.fromkeys(map(ord, "\x00\u200b\ufeff"))
-    return " ".join(unicodedata.normalize("NFC", text).translate(unseen).split())
 
 
 def _natural_order(label: str) -> tuple[float, str]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_client._table.decimal_mark import infer_mark
 from ldptest_client._table.layout import DecimalMark, Format
 from ldptest_client._table.numerals import readings
 from ldptest_client._table.scan import Scan, StoredNumber, log
@@ -19,7 +20,6 @@ from ldptest_protocol.model import Bits, Floats, Integers
 _SETTLED, _HAS_POINT, _HAS_COMMA, _FAULTY = range(4)
 _MOST_FAULTS = 10_000
 _INFINITE = re.compile("[+-]?(inf|infinity|\u221e)")
-_CLEAR_DECIMAL = re.compile(r"-?\d+([.,])(\d{1,2}|\d{4,})")
 _OPTION = "--decimal point or --decimal comma"
 
 
@@ -142,34 +142,22 @@ class NumberColumn:
         if self._scan.delimiter == "," and not has_comma:
             return "point"
         line, text = self._first_doubt
-        inside = (values >= bounds[0]) & (values <= bounds[1])
-        mark: DecimalMark | None
-        if has_point != has_comma and not inside.any():
-            mark = "point" if has_point else "comma"
-            reason = "no number would be within the bounds otherwise"
-        elif mark := self._mark_of_other_columns():
-            reason = "other columns have one"
-        elif self._scan.delimiter == ",":
-            mark, reason = "point", "commas separate the fields"
-        else:
+        guess = None
+        if has_point != has_comma:
+            written: DecimalMark = "point" if has_point else "comma"
+            guess = infer_mark(written, values, states != _SETTLED, bounds, self._scan)
+        if guess is None:
             raise InvalidInputError(
                 f"{self._at(line)}: {quote(text)} in {quote(self._name)} may have a decimal mark "
                 f"or a thousands separator, and no other number tells. Give {_OPTION}."
             )
+        mark, reason = guess
+        number = readings(text)[mark == "comma"]
         log.warning(
-            "Read %s on %s with a decimal %s, as %s. To be sure, give %s.",
-            *(quote(text), self._at(line), mark, reason, _OPTION),
+            f"Read {quote(text)} on {self._at(line)} as {number:g}, since {reason}. "
+            f"To be sure, give {_OPTION}."
         )
         return mark
-
-    def _mark_of_other_columns(self) -> DecimalMark | None:
-        # A stored number says nothing of how the text beside it was typed.
-        cells = (cell for _, row in self._scan.sample for cell in row if type(cell) is str)
-        marks = {found[1] for cell in cells if (found := _CLEAR_DECIMAL.fullmatch(cell.strip()))}
-        if marks == {"."}:
-            return "point"
-        # Between commas, "1,2" is as likely to be a list.
-        return "comma" if marks == {","} and self._scan.delimiter != "," else None
 
     def _warn_of_total(self, values: Floats) -> None:
         above = values[:-1]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldptest_client._people import People, group_index
-from ldptest_client._table.header import Wanted
+from ldptest_client._table.header import Wanted, name_key
 from ldptest_client._table.id_column import IdColumn
 from ldptest_client._table.label_column import LabelColumn
 from ldptest_client._table.layout import Format, Layout
@@ -115,7 +115,7 @@ class Table:
                 encoded = self._encode_labels(domain, kept, missing, unknown)
             else:
                 encoded = self._encode_numbers(domain, kept)
-        id_kind = self._ids.name if self._ids else ""
+        id_kind = name_key(self._ids.name) if self._ids else ""
         people = People(encoded, groups[kept], ids, source_of(self._path), id_kind)
         return Reading(people, self._description, self._names, left_out, missing, unknown)
 
