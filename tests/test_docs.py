@@ -60,6 +60,12 @@ def test_the_references_examples(aggregator, tmp_path, monkeypatch):
     assert "p-value" in run_shell(page("usage.md"), tmp_path)
 
 
+def test_the_dry_run_of_the_files_page(aggregator, tmp_path):
+    study = aggregator.create(**read_specification(ROOT / "examples/health.toml").model_dump())
+    access = {"LDPTEST_SERVER": aggregator.url, "LDPTEST_TOKEN": study.token, "STUDY": study.id}
+    assert blocks(page("files.md"), "text")[0] in run_shell(page("files.md"), tmp_path, **access)
+
+
 def test_the_protocols_vectors():
     text = page("protocol.md")
     canonical = blocks(text, "json")[0].strip()

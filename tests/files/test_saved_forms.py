@@ -83,6 +83,7 @@ FORMS = {
     "two header rows": "Who,,What,\n" + CLEAN,
     "commented header": "# " + text([row[::-1] for row in TABLE]),
     "units": f"{FIRST}\n,,,EUR\n{REST}",
+    "markdown": text([HEADER, ["---"] * 4, *ROWS], delimiter="|"),
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,,\n") + ",,,\n" * 3000,
     "totals": text([*TABLE, TOTAL]),
     "footer": CLEAN + "\nSource: a survey,,,\nNot final,,,\n",

@@ -20,6 +20,7 @@ BOUNDS = (0, 100)
         ("value,a,value\n1,2,3", {}, "columns 1 and 3.*--no-header"),
         ("a,value\nx,1\nx,1,5\ny,2", {}, "line 3 has 3 field.*--skip-lines 3"),
         ("a,value,b\nx,1,\nx,1,5,\ny,2,", {}, "line 3 has 4 field"),
+        ("a,value,\nx,1\nx,1,5\ny,2", {}, "line 3 has 3 field"),
         ("a,value\nx,1,5\ny,2,5", {}, "line 2 has 3 field"),
         ("a,b,value\nx,y,1\nx,y,2\nx,z", {}, "line 4 has 2 field"),
         ('a,value\n"x\ny",1\n\nz,oops', {}, "line 5: 'oops'"),
@@ -82,7 +83,7 @@ def test_a_total_without_a_name_is_pointed_out(read, caplog):
     assert "sum of the others" in caplog.text
 
 
-@pytest.mark.parametrize("people", [49, 50, 51, 199, 200, 2098, 2099, 4500])
+@pytest.mark.parametrize("people", [49, 50, 51, 199, 200, 305, 306, 307, 900])
 def test_nobody_is_lost_between_blocks(read, people):
     numbers = [number % 100 for number in range(people)]
     rows = "".join(f"x,{number}\n" for number in numbers)

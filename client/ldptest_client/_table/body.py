@@ -16,6 +16,8 @@ _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|median|summe|gesamt|totale|totaal|suma|razem"
     "|\u0438\u0442\u043e\u0433\u043e|\u5408\u8ba1|\u603b\u8ba1|\u5408\u8a08|\ud569\uacc4):?"
 )
+# Markdown and SQL shells draw a line below the header.
+_RULE = re.compile(r"(?=.*-{4})[-+: ]+")
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 # A Markdown fence, and the end-of-file mark of old Windows programs.
 _END_MARKS = ("```", "\x1a")
@@ -39,14 +41,17 @@ class Body:
         self._sample = sample[header.start :]
         self._names = [] if header.record is None else header.record[1]
         self._keys = [fold(name) for name in filled(self._names)]
-        self._widths = self._allowed_widths()
+        self._width, self._widths = self._allowed_widths()
         self._repeats = self._gaps = 0
 
     def blocks(self) -> Iterator[Block]:
         if self._titles:
             self._left_out(self._titles[0], "a title", more=len(self._titles) - 1)
         sample = self._sample
-        if self._header.record and len(sample) > 2 and self._is_units(sample[0][1]):
+        if self._header.record and sample and _RULE.fullmatch("".join(sample[0][1])):
+            self._left_out(sample[0], "a ruled line")
+            sample = sample[1:]
+        elif self._header.record and len(sample) > 2 and self._is_units(sample[0][1]):
             self._left_out(sample[0], "units")
             sample = sample[1:]
         records = chain(sample, self._rest)
@@ -67,18 +72,19 @@ class Body:
                 self._unit,
             )
 
-    def _allowed_widths(self) -> set[int]:
-        """A delimiter may end the header alone, or all rows but the header."""
+    def _allowed_widths(self) -> tuple[int, set[int]]:
+        """The fields that may hold text, and the widths that a closing delimiter may give."""
         width, names = self._header.width, self._names
         if not names:
-            return {width}
+            return width, {width}
         named = max(place for place, name in enumerate(names) if name.strip()) + 1
-        return {named, len(names), max(width, named)}
+        width = max(width, named)
+        return min(width, len(names)), {named, len(names), width}
 
     def _block(self, records: list[Record], next_line: int) -> Block:
         if self._widths == {1}:
             self._gaps += next_line - records[0][0] - len(records)
-        width, last = len(self._names) or self._header.width, self._names[-1:]
+        width, last = self._width, self._names[self._width - 1 : self._width]
         people = [
             record
             for record in records
@@ -91,8 +97,7 @@ class Body:
         """The slow check, for a row of an odd width or one that ends like the header."""
         if row == [""] and 1 not in self._widths:
             return False
-        extra = self._names and filled(row[len(self._names) :])
-        if len(row) not in self._widths or extra:
+        if len(row) not in self._widths or filled(row[self._width :]):
             raise InvalidInputError(self._wrong_width(line, row))
         cells = filled(row)
         repeat = (
@@ -106,7 +111,7 @@ class Body:
         return not repeat
 
     def _wrong_width(self, line: int, row: list[str]) -> str:
-        width = len(self._names) or self._header.width
+        width = self._width
         others = "the header has" if self._names else "most have"
         cause = " A text or number that holds the delimiter needs quotes." * (len(row) > width)
         return (

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 log = logging.getLogger("ldptest")
 
-ROWS_PER_BLOCK = 2048
+# Larger blocks are slower, since their rows live long enough to busy the garbage collector.
+ROWS_PER_BLOCK = 256
 # How far the reader looks for the header, and for the habits of a file.
 SAMPLE_ROWS = 200
 
