@@ -87,7 +87,10 @@ def describe(result: Result) -> Description:
         decision, meaning = "Inconclusive: there is no p-value.", result.reason or ""
     elif result.reject:
         decision = f"The groups differ: {first} and {second} do not have the same distribution."
-        meaning = f"The null hypothesis is rejected at level {result.alpha:g}."
+        meaning = (
+            f"The null hypothesis is rejected at level {result.alpha:g}. If the groups were alike, "
+            f"the test would say this at most {100 * result.alpha:.10g}% of the time."
+        )
     else:
         decision = f"No difference was detected between {first} and {second}."
         meaning = (

@@ -34,7 +34,10 @@ def read_study(typed: Mapping[str, str]) -> Study:
         study = Study.model_validate(fields)
     except ValidationError as error:
         for fault in error.errors(include_input=False):
-            reader.faults.setdefault(*_place(fault["loc"], fault["msg"]))
+            field, message = _place(fault["loc"], fault["msg"])
+            # The reader marks a faulty bound itself, and more exactly.
+            if field != "bounds" or not reader.faults:
+                reader.faults.setdefault(field, message)
     if reader.faults:
         raise FormError(reader.faults)
     return study
@@ -119,7 +122,7 @@ class _Reader:
             self.faults[name] = "Give a whole number, such as 5000."
         return None
 
-    def _number(self, name: str, shown_at: str | None = None) -> float | None:
+    def _number(self, name: str) -> float | None:
         text = self._text(name).replace("\N{MINUS SIGN}", "-")
         try:
             if math.isfinite(number := float(text)):
@@ -129,7 +132,7 @@ class _Reader:
         if text:
             # "1,500" is one and a half to some, so a comma is never guessed at.
             advice = "with a decimal point and no comma" if "," in text else "such as 0.5"
-            self.faults.setdefault(shown_at or name, f"Give a number, {advice}.")
+            self.faults[name] = f"Give a number, {advice}."
         return None
 
     def _round_seconds(self) -> float | None:
@@ -152,19 +155,21 @@ class _Reader:
             )
         elif repeated:
             self.faults["categories"] = f"“{repeated[0][:60]}” is here more than once."
-        if other is not None and other not in labels:
+        if other is not None and other not in labels[:MAX_CATEGORIES]:
             self.faults["other"] = "This must be one of the categories, spelt the same."
             other = None
-        return {"categories": labels, "other": other}
+        return {"categories": labels[:MAX_CATEGORIES], "other": other}
 
     def _bounds(self) -> dict[str, Any]:
         bounds = []
         for axis in range(MAX_DIMENSIONS):
-            low, high = (self._number(f"{end}{axis}", "bounds") for end in ("low", "high"))
-            if low is not None and high is not None and low < high:
-                bounds.append((low, high))
-            elif axis == 0 or (low, high) != (None, None):
-                self.faults.setdefault(
-                    "bounds", f"Value {axis + 1} needs a lowest number, and a highest above it."
-                )
+            names = f"low{axis}", f"high{axis}"
+            if axis > 0 and not any(map(self._text, names)):
+                continue
+            low, high = (self._number(name) if self._required(name) else None for name in names)
+            if low is None or high is None:
+                continue
+            if high <= low:
+                self.faults[names[1]] = "This must be above the lowest."
+            bounds.append((low, high))
         return {"bounds": bounds}

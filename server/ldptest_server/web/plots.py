@@ -11,7 +11,7 @@ from itertools import pairwise
 from ldptest_server.procedures.result import Estimate, Histogram
 from ldptest_server.wording import is_share
 
-_MOST_TICKS = 5
+_MOST_TICKS = 6
 # A statistic further than this many widths of the law from it is drawn past a break in the axis.
 _FARTHEST = 1.5
 # Where the axis breaks, and where such a statistic is drawn, in percent.

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache
@@ -43,6 +44,17 @@ def _moment(when: datetime) -> str:
     return f"{when.day} {when:%b %Y, %H:%M} UTC"
 
 
+def _duration(seconds: float) -> str:
+    units = {"day": 86400, "hour": 3600, "minute": 60}
+    unit = next((name for name, size in units.items() if seconds % size == 0), "second")
+    amount = seconds / units.get(unit, 1)
+    return f"{amount:,.12g} {unit}{'s' * (amount != 1)}"
+
+
+def _with_minus(numbers: str) -> str:
+    return re.sub(r"(?<!e)-", "\N{MINUS SIGN}", numbers)
+
+
 _TEMPLATES = Environment(
     loader=PackageLoader("ldptest_server.web"),
     autoescape=True,
@@ -58,6 +70,8 @@ _TEMPLATES.filters.update(
     count="{:,}".format,
     number="{:,.12g}".format,
     moment=_moment,
+    duration=_duration,
+    with_minus=_with_minus,
     with_code=_with_code,
 )
 

@@ -1,10 +1,10 @@
 """What every page shares: its headers, the reading of its form, and its errors as pages."""
 
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import parse_qsl
 
-from fastapi import Request, Response
+from fastapi import Depends, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
@@ -34,6 +34,16 @@ class SignInNeeded(Exception):
 
 class ForeignForm(Exception):
     """A form did not come from a page of this session."""
+
+
+async def require_session(request: Request) -> Session:
+    session: Session | None = request.state.session
+    if session is None:
+        raise SignInNeeded
+    return session
+
+
+SignedIn = Annotated[Session, Depends(require_session)]
 
 
 def page(template: str, request: Request, code: int = 200, /, **values: Any) -> Response:

@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 
 from fastapi import Request, Response
 
-from ldptest_server.status import Created
+from ldptest_server.status import Rotated
 
 SESSION_SECONDS = 12 * 3600
 SUBMIT_TOKEN_SECONDS = 3600
@@ -55,11 +55,11 @@ class Sessions:
     def end(self, response: Response) -> None:
         response.delete_cookie(self._cookie)
 
-    def keep_submit_token(self, session: Session, created: Created, response: Response) -> None:
-        """The database has only its hash, so the browser that made the study keeps it a while."""
-        purpose = f"submit {session.id} {created.id}"
-        sealed = self._seal(purpose, created.submit_token, SUBMIT_TOKEN_SECONDS)
-        path = f"/studies/{created.id}"
+    def keep_submit_token(self, session: Session, issued: Rotated, response: Response) -> None:
+        """The database has only its hash, so the browser that asked for it keeps it a while."""
+        purpose = f"submit {session.id} {issued.id}"
+        sealed = self._seal(purpose, issued.submit_token, SUBMIT_TOKEN_SECONDS)
+        path = f"/studies/{issued.id}"
         _set(response, "ldptest-submit", sealed, SUBMIT_TOKEN_SECONDS, path, session.address)
 
     def submit_token(self, session: Session, study_id: str, request: Request) -> str | None:
