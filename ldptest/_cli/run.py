@@ -42,7 +42,7 @@ _SETTINGS = (
 @click.option("--truncation-constant", type=float, help="Scales the paper's truncation levels.")
 @html_option
 @options.as_json
-def run(file: Path, html: Path | None, as_json: bool, **arguments: Any) -> None:
+def run(file: Path, html: Path | None, as_json: bool, title: str = "", **arguments: Any) -> None:
     """Rehearse a study on a file that you already hold.
 
     Starts an aggregator and a client process for each group on loopback, runs the study over
@@ -60,7 +60,7 @@ def run(file: Path, html: Path | None, as_json: bool, **arguments: Any) -> None:
     columns = arguments["columns"]
     show_result(result, as_json, columns)
     if html:
-        title = f"{', '.join(columns)} by {arguments['group_column']}"
+        title = title or f"{', '.join(columns)} by {arguments['group_column']}"
         save_html(html, title, study, result, columns)
 
 
@@ -75,11 +75,13 @@ def demo(context: click.Context, /, **settings: Any) -> None:
 
     The data are 5,912 people of the RAND Health Insurance Experiment.
     """
-    note("Self-rated health of children and adults, from the RAND Health Insurance Experiment.")
+    title = "Self-rated health of children and adults"
+    note(f"{title}, from the RAND Health Insurance Experiment.")
     with resources.as_file(resources.files("ldptest") / "data" / "randhie.csv") as file:
         context.invoke(
             run,
             file=file,
+            title=title,
             group_column="age_group",
             groups=("child", "adult"),
             columns=("health",),

@@ -28,10 +28,12 @@ def succeeds(done):
 
 
 def test_demo_runs_both_rounds_and_cleans_up(tmp_path):
-    done = ldptest("demo", "--epsilon", 2, cwd=tmp_path, TMPDIR=str(tmp_path))
+    documented = re.search("^ldptest (demo .*)", (ROOT / "docs" / "page.md").read_text(), re.M)
+    done = ldptest(*documented[1].split(), "--epsilon", 2, cwd=tmp_path, TMPDIR=str(tmp_path))
     assert "The groups differ" in succeeds(done) and "5,912" in done.stdout
     assert "Round 2, adult" in done.stderr
-    assert not list(tmp_path.iterdir())
+    (saved,) = tmp_path.iterdir()
+    assert "The groups differ" in saved.read_text()
 
 
 def test_run_takes_several_dimensions_and_prints_only_json():

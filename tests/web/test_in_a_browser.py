@@ -76,6 +76,7 @@ def test_from_signing_in_to_a_saved_result(page, aggregator, tmp_path):
     create_from_the_form(page)
 
     commands = [copied_command(page, group) for group in (FIRST, SECOND)]
+    assert all(f"--server {aggregator.url} " in command for command in commands)
     holders = [start_holder(commands[0], LABELS[0], tmp_path, "first.csv")]
     try:
         expect(page.locator(".tally")).to_have_text(["500 of 500", "0 of 500"])

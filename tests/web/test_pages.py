@@ -112,13 +112,15 @@ def test_a_session_expires_and_cannot_be_extended():
     assert sessions.find(request(cookie.replace(f"={now}:", f"={now + 9}:"))) is None
 
 
-def test_behind_a_tls_proxy_the_cookie_is_secure_and_holders_get_its_address(aggregator):
+def test_behind_a_tls_proxy_the_cookie_is_secure_and_holders_get_its_address(aggregator, operator):
     study, origin = aggregator.create(), {"Origin": "https://ldp.example"}
     with visitor(aggregator) as http:
         reply = http.post("/sign-in", data={"token": OPERATOR_TOKEN}, headers=origin)
         cookie, *attributes = reply.headers["set-cookie"].split("; ")
         text = http.get(f"/studies/{study.id}", headers={"Cookie": cookie}).text
     assert "Secure" in attributes and "--server https://ldp.example " in text
+    assert "only on this machine" not in text
+    assert "only on this machine" in operator.get(f"/studies/{study.id}").text
 
 
 @pytest.mark.parametrize("target", ["//ldp.example", "https://ldp.example", "/studies/../\\x"])

@@ -35,8 +35,8 @@ def read_study(typed: Mapping[str, str]) -> Study:
     except ValidationError as error:
         for fault in error.errors(include_input=False):
             field, message = _place(fault["loc"], fault["msg"])
-            # The reader marks a faulty bound itself, and more exactly.
-            if field != "bounds" or not reader.faults:
+            # The reader has marked equal names or a faulty bound itself, and more exactly.
+            if field not in ("", "bounds") or not reader.faults:
                 reader.faults.setdefault(field, message)
     if reader.faults:
         raise FormError(reader.faults)

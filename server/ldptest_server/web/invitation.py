@@ -1,9 +1,14 @@
 """The commands that data holders run to answer a study."""
 
+import re
 import shlex
 
 from ldptest_protocol.domains import Continuous
 from ldptest_server.status import Status
+
+
+def is_local(address: str) -> bool:
+    return bool(re.fullmatch(r"https?://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?", address))
 
 
 def holder_commands(status: Status, address: str, token: str | None) -> list[tuple[str, str]]:

@@ -15,7 +15,7 @@ from ldptest_server.procedures.base import FEWEST_REPORTS
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Rotated
 from ldptest_server.web import form
-from ldptest_server.web.invitation import holder_commands
+from ldptest_server.web.invitation import holder_commands, is_local
 from ldptest_server.web.rendering import result_file
 from ldptest_server.web.responses import (
     PageRoute,
@@ -101,6 +101,7 @@ def reading_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
             "running",
             request,
             commands=holder_commands(status, session.address, token),
+            is_local=is_local(session.address),
             has_token=token is not None,
             ceiling=limits.DEFAULT_EPSILON_CEILING,
             **values,
