@@ -8,7 +8,7 @@ from ldptest._audit.choices import LevelAudit, SubsetAudit, UnaryAudit
 from ldptest._audit.family import audit_family, spread
 from ldptest._audit.hypercube import HypercubeAudit
 from ldptest._audit.probe import KindAudit
-from ldptest._audit.report import Report
+from ldptest._audit.report import Family, Report
 from ldptest._audit.scores import BitAudit, LaplaceAudit
 from ldptest_protocol.queries import Query
 from ldptest_protocol.study import Study
@@ -42,7 +42,9 @@ def audit_study(
             plan.append((f"round {number}", alike, alike if number == 1 else spread(alike)))
     plan += [("limits", extremes, spread(extremes)) for extremes in limits.values()]
 
-    families = []
+    families: list[Family] = []
+    if progress:
+        progress(0, len(plan))
     for source, family, sampled in plan:
         kind, share = kinds[family[0].kind], FALSE_ALARM / len(plan)
         families.append(audit_family(study, kind, source, family, sampled, share, effort))

@@ -27,10 +27,12 @@ def audit(specification: Path, as_json: bool) -> None:
 
     study = read_specification(specification)
     with progress_bars() as bars:
-        task = bars.add_task("Auditing", total=None)
-        report = audit_study(
-            study, progress=lambda done, total: bars.update(task, completed=done, total=total)
-        )
+        task = bars.add_task("Auditing", visible=False)
+
+        def advance(done: int, total: int) -> None:
+            bars.update(task, completed=done, total=total, visible=True)
+
+        report = audit_study(study, progress=advance)
     if as_json:
         say_json(report)
     else:

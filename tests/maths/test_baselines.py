@@ -108,15 +108,16 @@ def exact_chi_square(first, second, centred):
 
 
 @pytest.mark.parametrize("centred", [False, True])
-@pytest.mark.parametrize("first", [(1, 2, 3, 3), (0, 1, 1, 2), (3, 0, 5, 6)])
-def test_chi_square_ranks_as_fractions_do(first, centred):
-    totals = np.array([3, 3, 6, 6])
-    tables = [t for t in itertools.product(*map(range, totals + 1)) if sum(t) == sum(first)]
+@pytest.mark.parametrize("people", [4, 9, 13])
+def test_chi_square_ranks_as_fractions_do(people, centred):
+    totals = np.array([1, 3, 3, 11])
+    tables = [t for t in itertools.product(*map(range, totals + 1)) if sum(t) == people]
     exact = {t: exact_chi_square(t, (totals - t).tolist(), centred) for t in tables}
-    counts = np.array([first, totals - first])
-    reached = chi_square.reaches_observed(np.array(tables), counts, centred=centred)
-    assert reached.tolist() == [exact[table] >= exact[first] for table in tables]
-    assert chi_square.statistic(counts, centred=centred) == pytest.approx(float(exact[first]))
+    for first in tables:
+        counts = np.array([first, totals - first])
+        reached = chi_square.reaches_observed(np.array(tables), counts, centred=centred)
+        assert reached.tolist() == [exact[table] >= exact[first] for table in tables]
+        assert chi_square.statistic(counts, centred=centred) == pytest.approx(float(exact[first]))
 
 
 def test_chi_square_has_the_published_forms(rng):
