@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ldptest._cli import audit, plan, reproduce, run, serve, study, submit, verify
-from ldptest._cli.terminal import log_to_terminal, note
+from ldptest._cli.terminal import escape_what_cannot_be_encoded, log_to_terminal, note
 from ldptest_protocol.errors import LdptestError
 
 
@@ -28,6 +28,7 @@ def main() -> None:
 
     Start with `ldptest demo`.
     """
+    escape_what_cannot_be_encoded()
     log_to_terminal()
 
 

@@ -1,8 +1,10 @@
 """Output. Answers go to standard output, progress to standard error, and text stays text."""
 
+import io
 import json
 import logging
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -74,6 +76,12 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(self.format(record), "yellow" if record.levelno >= logging.WARNING else "")
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """A label must not crash a command whose output is ASCII or a Windows code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def log_to_terminal() -> None:

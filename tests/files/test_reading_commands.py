@@ -201,9 +201,9 @@ def test_run_reads_a_pipe_without_a_header_under_an_ascii_locale():
     arguments = ["--no-header", "--group-column", 2, "--column", 3, "--groups", "é", "B"]
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     content = "\n".join(ROWS * 5).replace("A", "é")
-    done = ldptest("run", "-", *arguments, "--epsilon", 1, "--json", input=content, **locale)
+    done = ldptest("run", "-", *arguments, "--epsilon", 1, input=content, **locale)
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["people"] == {"é": 50, "B": 50}
+    assert "\\xe9 50, B 50" in done.stderr and "\\xe9" in done.stdout
 
 
 def test_the_libraries_for_other_formats_load_only_when_needed():
