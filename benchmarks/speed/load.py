@@ -1,0 +1,102 @@
+"""Many clients on loopback, each sending its next request when the last is answered.
+
+An HTTP library would cost more than the server that is being measured.
+"""
+
+import asyncio
+import base64
+import json
+import os
+import re
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import uvloop
+
+_LENGTH = re.compile(rb"content-length: (\d+)")
+
+
+@dataclass(frozen=True)
+class Load:
+    seconds: float
+    latencies: list[float]
+
+    @property
+    def rate(self):
+        return len(self.latencies) / self.seconds
+
+    def milliseconds(self, percentile):
+        return 1000 * np.percentile(self.latencies, percentile)
+
+    def __str__(self):
+        median, p99 = self.milliseconds([50, 99])
+        return f"{self.rate:,.0f} requests/s, median {median:.2f} ms, p99 {p99:.2f} ms"
+
+
+def head(method, path, token, length=0):
+    return (
+        f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {token}\r\n"
+        f"Content-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
+    ).encode()
+
+
+def one_view(study, path=None):
+    """Gives a function that makes a request with a new id and a new 64-bit view."""
+    upload = {"id": "%s", "group": "A", "query": 0, "count": 1, "views": "%s"}
+    template = json.dumps({"digest": study.digest, "round": 1, "uploads": [upload]}).encode()
+
+    def body():
+        noise = os.urandom(24)
+        return template % (noise[:16].hex().encode(), base64.b64encode(noise[16:]))
+
+    start = head("POST", path or f"{study.path}/uploads", study.token, len(body()))
+    return lambda: start + body()
+
+
+class _Client(asyncio.Protocol):
+    def __init__(self, request, until, latencies):
+        self._request, self._until, self._latencies = request, until, latencies
+        self._reply = b""
+        self.done = asyncio.get_running_loop().create_future()
+
+    def connection_made(self, transport):
+        self._transport = transport
+        self._send()
+
+    def _send(self):
+        self._sent_at = time.perf_counter()
+        if self._sent_at < self._until:
+            self._transport.write(self._request())
+        else:
+            self._transport.close()
+
+    def data_received(self, data):
+        self._reply += data
+        start, gap, body = self._reply.partition(b"\r\n\r\n")
+        if not gap or len(body) < int(_LENGTH.search(start)[1]):
+            return
+        if not start.startswith(b"HTTP/1.1 200"):
+            self._transport.close()
+            return
+        self._latencies.append(time.perf_counter() - self._sent_at)
+        self._reply = b""
+        self._send()
+
+    def connection_lost(self, error):
+        if self._sent_at < self._until:
+            self.done.set_exception(RuntimeError(f"a request failed: {error or self._reply}"))
+        else:
+            self.done.set_result(None)
+
+
+def apply(port, request, clients, seconds):
+    async def run():
+        began, latencies, loop = time.perf_counter(), [], asyncio.get_running_loop()
+        crowd = [_Client(request, began + seconds, latencies) for _ in range(clients)]
+        for client in crowd:
+            await loop.create_connection(lambda client=client: client, "127.0.0.1", int(port))
+        await asyncio.wait_for(asyncio.gather(*(client.done for client in crowd)), seconds + 30)
+        return Load(time.perf_counter() - began, latencies)
+
+    return uvloop.run(run())

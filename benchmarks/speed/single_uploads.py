@@ -1,0 +1,30 @@
+"""One view a request from 64 clients, each acknowledged on disk, beside an empty route."""
+
+import statistics
+import sys
+
+import bench
+import load
+
+CLIENTS = 64
+TURNS = 5
+
+if __name__ == "__main__":
+    parser = bench.options(__doc__, database=True)
+    parser.add_argument("--seconds", type=float, default=3, help="of each turn")
+    arguments = parser.parse_args()
+    empty_route = [sys.executable, bench.HERE / "empty_route.py"]
+    with bench.served(arguments.database) as server, bench.served(command=empty_route) as bare:
+        study = server.create(10**8, 10**8, domain=bench.DOMAIN)
+        ratios, acknowledged = [], 0
+        for _ in range(TURNS):
+            empty = load.apply(bare.port, load.one_view(study, "/empty"), CLIENTS, arguments.seconds)
+            uploads = load.apply(server.port, load.one_view(study), CLIENTS, arguments.seconds)
+            print(f"empty: {empty} | uploads: {uploads}")
+            ratios.append(uploads.rate / empty.rate)
+            acknowledged += len(uploads.latencies)
+        assert study.status()["reports"] == acknowledged
+        ask = load.head("GET", f"{study.path}/round", study.token)
+        print(f"asking for the round: {load.apply(server.port, lambda: ask, CLIENTS, arguments.seconds)}")
+    bench.judge("median share of the empty route's rate", statistics.median(ratios), at_least=0.5)
+    bench.conclude()
