@@ -29,7 +29,9 @@ def opendp(width, epsilon):
         dp.discrete_distance(),
         f=2 / (1 + math.exp(float(epsilon) / 2)),
     )
-    return best_rate(randomise, [np.packbits(row).tobytes() for row in np.eye(int(width), dtype=bool)])
+    return best_rate(
+        randomise, [np.packbits(row).tobytes() for row in np.eye(int(width), dtype=bool)]
+    )
 
 
 def multi_freq_ldpy(width, epsilon):

@@ -84,7 +84,11 @@ def beside_fewer_people():
     for name, test in (("d = 8", narrow_test), ("one bit", one_bit_test)):
         sizes = PEOPLE // 100, PEOPLE, PEOPLE * 100
         times = [bench.best_of(10, test(people))[0] for people in sizes]
-        print(name, *(f"{n:,}: {1000 * t:.2f} ms" for n, t in zip(sizes, times, strict=True)), sep=" | ")
+        print(
+            name,
+            *(f"{n:,}: {1000 * t:.2f} ms" for n, t in zip(sizes, times, strict=True)),
+            sep=" | ",
+        )
         for step in (1, 2):
             ratio = times[step] / times[step - 1]
             bench.judge(f"{name}, time at {sizes[step]:,} over a hundredth", ratio, at_most=2)

@@ -18,13 +18,16 @@ if __name__ == "__main__":
         study = server.create(10**8, 10**8, domain=bench.DOMAIN)
         ratios, acknowledged = [], 0
         for _ in range(TURNS):
-            empty = load.apply(bare.port, load.one_view(study, "/empty"), CLIENTS, arguments.seconds)
+            empty = load.apply(
+                bare.port, load.one_view(study, "/empty"), CLIENTS, arguments.seconds
+            )
             uploads = load.apply(server.port, load.one_view(study), CLIENTS, arguments.seconds)
             print(f"empty: {empty} | uploads: {uploads}")
             ratios.append(uploads.rate / empty.rate)
             acknowledged += len(uploads.latencies)
         assert study.status()["reports"] == acknowledged
         ask = load.head("GET", f"{study.path}/round", study.token)
-        print(f"asking for the round: {load.apply(server.port, lambda: ask, CLIENTS, arguments.seconds)}")
+        asking = load.apply(server.port, lambda: ask, CLIENTS, arguments.seconds)
+        print(f"asking for the round: {asking}")
     bench.judge("median share of the empty route's rate", statistics.median(ratios), at_least=0.5)
     bench.conclude()

@@ -61,7 +61,9 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=3, help="of each size; the median counts")
     given = parser.parse_args()
     sizes = given.people // 10, given.people
-    runs = np.array([[run(n, given.database, given.method) for n in sizes] for _ in range(given.runs)])
+    runs = np.array(
+        [[run(n, given.database, given.method) for n in sizes] for _ in range(given.runs)]
+    )
     small, large = np.median(runs[:, :, 0], axis=0)
     bench.judge("time with ten times the people", large / small, at_most=12)
     bench.judge("most megabytes in one process", runs[:, :, 1].max(), at_most=1000)

@@ -5,6 +5,7 @@ from functools import cache, partial
 from fastapi import FastAPI
 
 from ldptest_server.api import errors, openapi, routes
+from ldptest_server.api.uploads import Shortcut, Uploads
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.web.routes import page_routes
 
@@ -20,7 +21,9 @@ def create_app(aggregator: Aggregator) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     errors.install(app)
-    app.include_router(routes.participant_routes(aggregator))
+    uploads = Uploads(aggregator)
+    app.add_middleware(Shortcut, uploads=uploads)
+    app.include_router(routes.participant_routes(aggregator, uploads))
     app.include_router(routes.operator_routes(aggregator))
     app.include_router(routes.operations_routes(aggregator))
     app.include_router(page_routes(aggregator))

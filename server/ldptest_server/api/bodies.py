@@ -18,9 +18,20 @@ MAX_COMMAS = 2**15
 Model = TypeVar("Model", bound=BaseModel)
 
 
+def bearer(request: Request) -> str:
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        raise Refusal(Reason.UNAUTHORIZED, "Send a token as `Authorization: Bearer TOKEN`.")
+    return token.strip()
+
+
+def declared_length(request: Request) -> int:
+    return int(request.headers.get("content-length", 0))
+
+
 async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
     too_large = f"A body may have at most {limit:,} bytes."
-    if int(request.headers.get("content-length", 0)) > limit:
+    if declared_length(request) > limit:
         raise Refusal(Reason.BODY_TOO_LARGE, too_large)
     body = bytearray()
     try:

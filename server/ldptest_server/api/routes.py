@@ -3,20 +3,20 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Request, params
+from fastapi import APIRouter, Depends, Path, Query, Request, Response, params
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from prometheus_client import generate_latest
 
 from ldptest_protocol.limits import MAX_ROUNDS, MAX_WAIT_SECONDS
 from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Announcement, Batch
 from ldptest_protocol.study import Study
-from ldptest_server.api.bodies import documented, read_body
+from ldptest_server.api.bodies import bearer, documented, read_body
+from ldptest_server.api.uploads import Uploads
 from ldptest_server.export import Export
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.procedures.result import Result
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Created, Listing, Rotated, Status
-from ldptest_server.storage.intake import Submission
 
 StudyId = Annotated[str, Path(pattern=STUDY_ID_PATTERN)]
 Wait = Annotated[
@@ -24,22 +24,15 @@ Wait = Annotated[
 ]
 
 
-def _bearer(request: Request) -> str:
-    scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer":
-        raise Refusal(Reason.UNAUTHORIZED, "Send a token as `Authorization: Bearer TOKEN`.")
-    return token.strip()
-
-
-def participant_routes(aggregator: Aggregator) -> APIRouter:
+def participant_routes(aggregator: Aggregator, uploads: Uploads) -> APIRouter:
     router = APIRouter(prefix="/v1/studies", tags=["Participants"])
 
-    @router.post("/{study_id}/uploads", openapi_extra=documented(Batch))
-    async def upload(study_id: StudyId, request: Request) -> Acknowledgement:
+    @router.post(
+        "/{study_id}/uploads", response_model=Acknowledgement, openapi_extra=documented(Batch)
+    )
+    async def upload(study_id: StudyId, request: Request) -> Response:
         """Store views. The reply comes once they are on disk, and repeating is harmless."""
-        token_hash = await aggregator.check_submit_token(study_id, _bearer(request), fresh=False)
-        batch = await read_body(request, Batch)
-        return await aggregator.writer.submit(Submission(study_id, token_hash, batch))
+        return await uploads.answer(study_id, request)
 
     @router.get("/{study_id}/round")
     async def current_round(
@@ -49,7 +42,7 @@ def participant_routes(aggregator: Aggregator) -> APIRouter:
         wait: Wait = 0,
     ) -> Announcement:
         """The study and its open round. `wait` holds on for a round past `after`, or the end."""
-        token = _bearer(request)
+        token = bearer(request)
         if not aggregator.is_operator(token):
             await aggregator.check_submit_token(study_id, token, fresh=True)
         return await aggregator.announce(study_id, after, wait)
@@ -59,7 +52,7 @@ def participant_routes(aggregator: Aggregator) -> APIRouter:
 
 def _operator_only(aggregator: Aggregator) -> list[params.Depends]:
     async def require_operator(request: Request) -> None:
-        if not aggregator.is_operator(_bearer(request)):
+        if not aggregator.is_operator(bearer(request)):
             raise Refusal(Reason.UNAUTHORIZED, "This is not the operator's token.")
 
     return [Depends(require_operator)]

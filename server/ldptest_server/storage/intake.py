@@ -4,7 +4,6 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -14,13 +13,9 @@ from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_protocol.views import decode
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.storage import lifecycle
-from ldptest_server.storage.schema import refusals, tallies, uploads
+from ldptest_server.storage import bulk, lifecycle
+from ldptest_server.storage.schema import refusals, tallies
 
-_IDS_PER_LOOKUP = 10_000
-_KNOWN = sa.select(
-    uploads.c.study_id, uploads.c.id, uploads.c.fingerprint, uploads.c.views.is_(None)
-).where(uploads.c.id.in_(sa.bindparam("ids", expanding=True)))
 _SAVE_TALLY = tallies.update().where(
     tallies.c.study_id == sa.bindparam("study"),
     tallies.c.round == sa.bindparam("number"),
@@ -56,11 +51,13 @@ class Intake:
         }
         # Upload id to its fingerprint and whether it was late.
         self._known: dict[bytes, tuple[bytes, bool]] = {}
-        self._rows: list[dict[str, Any]] = []
+        self._rows: list[bulk.Row] = []
+        # The round cannot close before this many more people are heard of.
+        self._far_from_full = 0
 
     @property
     def closed_a_round(self) -> bool:
-        return bool(self._head.state == "collecting" and not self._open)
+        return self._head.state == "collecting" and not self._open
 
     def take(self, submissions: Sequence[Submission], now: float) -> list[Verdict]:
         self._look_up([bytes.fromhex(u.id) for each in submissions for u in each.batch.uploads])
@@ -84,11 +81,9 @@ class Intake:
         return verdicts
 
     def _look_up(self, ids: list[bytes]) -> None:
-        for start in range(0, len(ids), _IDS_PER_LOOKUP):
-            wanted = {"ids": ids[start : start + _IDS_PER_LOOKUP]}
-            for study_id, upload_id, fingerprint, late in self._connection.execute(_KNOWN, wanted):
-                if study_id == self._id:
-                    self._known[upload_id] = fingerprint, late
+        for study_id, upload_id, fingerprint, late, *_ in bulk.find(self._connection, ids):
+            if study_id == self._id:
+                self._known[upload_id] = fingerprint, bool(late)
 
     def _judge(self, submission: Submission) -> Acknowledgement:
         batch = submission.batch
@@ -103,11 +98,10 @@ class Intake:
         fresh, was_late = self._sort_out(batch)
         for upload_id, (upload, fingerprint) in fresh.items():
             self._add(upload_id, upload, fingerprint, batch.round, late)
-        if self._open:
-            current = self._round_at(self._head.round)
-            self._open = any(
-                lifecycle.needed(list(self._tallies.values()), current, self._study.sizes)
-            )
+        if self._open and self._far_from_full <= 0:
+            counts, current = list(self._tallies.values()), self._round_at(self._head.round)
+            self._far_from_full = max(lifecycle.needed(counts, current, self._study.sizes))
+            self._open = self._far_from_full > 0
         if was_late or (late and fresh):
             raise Refusal(
                 Reason.ROUND_CLOSED, f"Round {batch.round} has closed. The views count as late."
@@ -158,23 +152,17 @@ class Intake:
         else:
             self._tallies[number, group].reports += upload.count
             self._tallies[number, group].deferred += upload.deferred
+        self._far_from_full -= upload.count + upload.deferred
+        views = None if late else upload.views
         self._rows.append(
-            {
-                "study_id": self._id,
-                "id": upload_id,
-                "fingerprint": fingerprint,
-                "round": number,
-                "group_index": group,
-                "query": upload.query,
-                "views": None if late else upload.views,
-            }
+            bulk.Row(self._id, upload_id, fingerprint, number, group, upload.query, views)
         )
 
     def _save(self) -> None:
         if not self._rows:
             return
-        self._connection.execute(uploads.insert(), self._rows)
-        changed = {(row["round"], row["group_index"]) for row in self._rows}
+        bulk.insert(self._connection, self._rows)
+        changed = {(row.round, row.group_index) for row in self._rows}
         self._connection.execute(
             _SAVE_TALLY,
             [

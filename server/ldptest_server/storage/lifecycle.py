@@ -11,11 +11,12 @@ runs out. The lease only saves effort: the work is deterministic, and the first 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
+from ldptest_protocol.messages import State
 from ldptest_protocol.rounds import Round
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.procedures.base import round_sizes
@@ -36,6 +37,13 @@ _TALLIES = (
 )
 
 
+class Head(NamedTuple):
+    state: State
+    round: int
+    due_at: float | None
+    token_hash: bytes
+
+
 @dataclass
 class Tally:
     round: int
@@ -46,14 +54,11 @@ class Tally:
     deferred: int
 
 
-def head(
-    connection: sa.Connection, study_id: str, *, lock: bool = False
-) -> sa.Row[*tuple[Any, ...]]:
-    """The study's state, round, due time and token hash."""
+def head(connection: sa.Connection, study_id: str, *, lock: bool = False) -> Head:
     row = connection.execute(_LOCKED_HEAD if lock else _HEAD, {"study": study_id}).first()
     if row is None:
         raise Refusal(Reason.STUDY_NOT_FOUND)
-    return row
+    return Head(*row)
 
 
 def read_tallies(connection: sa.Connection, study_id: str) -> list[Tally]:

@@ -95,7 +95,7 @@ class Store:
 
     def token_hash(self, study_id: str) -> bytes:
         with self._transaction() as connection:
-            return bytes(lifecycle.head(connection, study_id).token_hash)
+            return lifecycle.head(connection, study_id).token_hash
 
     def set_token(self, study_id: str, token_hash: bytes) -> None:
         with self._transaction(write=True) as connection:
@@ -193,7 +193,7 @@ class Store:
             if head.state == "collecting":
                 lifecycle.close_round(connection, study_id, head.round, now)
             lifecycle.lease(connection, study_id, now + LEASE_SECONDS)
-            return int(head.round)
+            return head.round
 
     def renew(self, study_id: str, number: int) -> None:
         with self._transaction(write=True) as connection:

@@ -1,0 +1,54 @@
+"""The upload route, which is the one that a study's every person calls."""
+
+import re
+
+from fastapi import Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ldptest_protocol.limits import MAX_BODY_BYTES
+from ldptest_protocol.messages import STUDY_ID_PATTERN, Batch
+from ldptest_server.api.bodies import bearer, declared_length, read_body
+from ldptest_server.api.errors import problem_response
+from ldptest_server.problems import Refusal
+from ldptest_server.service.aggregator import Aggregator
+from ldptest_server.service.workers import Allowance
+from ldptest_server.storage.intake import Submission
+
+MOST_BYTES_IN_FLIGHT = 64 * 2**20
+# Bodies up to this size are limited by their number alone, so holders cannot crowd out phones.
+SMALL_BODY_BYTES = 2**14
+
+_PATH = re.compile(f"/v1/studies/({STUDY_ID_PATTERN.strip('^$')})/uploads")
+
+
+class Uploads:
+    def __init__(self, aggregator: Aggregator) -> None:
+        self._aggregator = aggregator
+        self._memory = Allowance(MOST_BYTES_IN_FLIGHT)
+
+    async def answer(self, study_id: str, request: Request) -> Response:
+        aggregator = self._aggregator
+        size = min(declared_length(request) or MAX_BODY_BYTES, MAX_BODY_BYTES)
+        try:
+            with self._memory.holding(size if size > SMALL_BODY_BYTES else 0):
+                token = await aggregator.check_submit_token(study_id, bearer(request), fresh=False)
+                batch = await read_body(request, Batch)
+                stored = await aggregator.writer.submit(Submission(study_id, token, batch))
+        except Refusal as refusal:
+            aggregator.metrics.refused.labels(refusal.reason.slug).inc()
+            return problem_response(refusal)
+        aggregator.metrics.accepted.inc()
+        return Response(stored.model_dump_json(), media_type="application/json")
+
+
+class Shortcut:
+    """Takes uploads past FastAPI's routing, which costs more than storing a view does."""
+
+    def __init__(self, app: ASGIApp, uploads: Uploads) -> None:
+        self._app, self._uploads = app, uploads
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = self._app
+        if scope.get("method") == "POST" and (found := _PATH.fullmatch(scope["path"])):
+            answer = await self._uploads.answer(found[1], Request(scope, receive))
+        await answer(scope, receive, send)
