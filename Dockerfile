@@ -5,11 +5,11 @@ COPY protocol /source/protocol
 COPY client /source/client
 COPY server /source/server
 COPY ldptest /source/ldptest
-RUN pip install --no-cache-dir /source && rm -r /source
+RUN pip install --no-cache-dir '/source[postgresql]' && rm -r /source
 
 # A new named volume takes the owner of the folder that it is mounted on.
 RUN useradd --uid 10001 --create-home ldptest \
-    && install -d -o ldptest -m 700 /data /operator /invitation /ledger
+    && install -d -o ldptest -m 700 /data /operator /invitation /ledger /password
 USER 10001
 WORKDIR /data
 

@@ -1,5 +1,8 @@
 # A whole study: `docker compose up` ends by printing its result. The aggregator stays up
 # until `docker compose down`. Only the two holders mount the raw data.
+#
+# `docker compose --profile replicas up balancer` runs two aggregators on PostgreSQL instead,
+# behind nginx on port 8080. docs/operations.md says more.
 
 x-ldptest: &ldptest
   build: .
@@ -79,9 +82,67 @@ services:
       children: { condition: service_completed_successfully }
       adults: { condition: service_completed_successfully }
 
+  keys:
+    <<: *ldptest
+    profiles: [replicas]
+    command:
+      - sh
+      - -ec
+      - |
+        umask 077
+        for file in /operator/token /password/plain; do
+          test -s "$$file" || python -c 'import secrets; print(secrets.token_hex(24))' > "$$file"
+        done
+        echo "*:*:*:ldptest:$$(cat /password/plain)" > /password/pgpass
+    volumes: ["operator:/operator", "password:/password"]
+
+  postgres:
+    image: postgres:15
+    profiles: [replicas]
+    environment: { POSTGRES_USER: ldptest, POSTGRES_PASSWORD_FILE: /password/plain }
+    volumes: ["postgres:/var/lib/postgresql/data", "password:/password:ro"]
+    healthcheck:
+      <<: *healthcheck
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, ldptest]
+    depends_on:
+      keys: { condition: service_completed_successfully }
+
+  replica-1: &replica
+    <<: *ldptest
+    profiles: [replicas]
+    restart: unless-stopped
+    stop_grace_period: 20s
+    command: [ldptest, serve, --host, 0.0.0.0, --port, "8000"]
+    environment:
+      LDPTEST_DATABASE: postgresql://ldptest@postgres:5432/ldptest
+      LDPTEST_TOKEN_FILE: /operator/token
+      PGPASSFILE: /password/pgpass
+    volumes: ["operator:/operator:ro", "password:/password:ro"]
+    healthcheck: *healthcheck
+    depends_on:
+      postgres: { condition: service_healthy }
+
+  replica-2: *replica
+
+  balancer:
+    image: nginx:1.28
+    profiles: [replicas]
+    user: nginx
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    command: [nginx, -e, stderr, -c, /examples/nginx.conf]
+    ports: ["127.0.0.1:8080:8080"]
+    volumes: ["./examples:/examples:ro"]
+    depends_on:
+      replica-1: { condition: service_healthy }
+      replica-2: { condition: service_healthy }
+
 volumes:
   data:
   operator:
   invitation:
+  password:
+  postgres:
   children:
   adults:

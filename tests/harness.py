@@ -53,6 +53,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", int(port))) == 0
+
+
 def specification(first=20, second=20, **fields):
     return {
         "name": "Test",
@@ -67,6 +72,17 @@ def upload(group, count, row=b"\x00", **fields):
     views = base64.b64encode(row * count).decode()
     identity = secrets.token_hex(16)
     return {"id": identity, "group": group, "query": 0, "count": count, "views": views} | fields
+
+
+def problem(response):
+    assert response.headers["content-type"] == "application/problem+json"
+    assert response.json()["status"] == response.status_code
+    return response.json()["type"].removeprefix("urn:ldptest:problem:")
+
+
+def patched(*statements):
+    """A command like `ldptest` that first runs these statements, such as to shorten a limit."""
+    return [sys.executable, "-c", "\n".join([*statements, "from ldptest._cli import main; main()"])]
 
 
 class Aggregator:

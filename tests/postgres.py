@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import psycopg
@@ -68,6 +69,16 @@ class Postgres:
         """Stop at once, with no checkpoint, so that the next start has to recover."""
         self.process.send_signal(signal.SIGQUIT)
         self.process.wait()
+
+    def send_to_all(self, number):
+        """Signal the server and each of its processes."""
+        list_children = [require("pgrep"), "-P", str(self.process.pid)]
+        self.process.send_signal(signal.SIGSTOP)
+        children = subprocess.run(list_children, capture_output=True)
+        for child in children.stdout.split():
+            with suppress(ProcessLookupError):
+                os.kill(int(child), number)
+        self.process.send_signal(number)
 
     def url(self, name="postgres"):
         return f"postgresql://ldptest:{PASSWORD}@127.0.0.1:{self.port}/{name}"

@@ -6,7 +6,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -75,7 +75,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(self.format(record), "yellow" if record.levelno >= logging.WARNING else "")
+        # A log on a full disk must not stop the aggregator's threads.
+        with suppress(OSError):
+            note(self.format(record), "yellow" if record.levelno >= logging.WARNING else "")
 
 
 def escape_what_cannot_be_encoded() -> None:

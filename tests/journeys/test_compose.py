@@ -1,17 +1,26 @@
 """The compose file, without a Docker engine: its schema, and its own commands as processes."""
 
+import copy
 import graphlib
 import re
+import ssl
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
+import httpx
+import numpy as np
 import yaml
 
-from harness import ROOT, environment, free_port, wait_until
+from harness import ROOT, environment, free_port, is_listening, require, specification, wait_until
+from ldptest._operator import Operator
+from ldptest_client import Client
+from ldptest_protocol.study import Study
 
 FILE = ROOT / "docker-compose.yml"
 COMPOSE = yaml.safe_load(FILE.read_text())
+WIDE = {"categories": [str(index) for index in range(64)]}
 
 
 def localise(text, service, folder, port):
@@ -24,6 +33,39 @@ def localise(text, service, folder, port):
     text = re.sub(r"\b8000\b", str(port), text.replace("$$", "$"))
     text = text.replace("0.0.0.0", "127.0.0.1").replace("//aggregator:", "//127.0.0.1:")
     return re.sub(rf"(?<!\w)({'|'.join(places)})(?=/)", lambda found: str(places[found[1]]), text)
+
+
+def launch(service, folder, port, command=None, **options):
+    given = service.get("environment", {})
+    settings = {name: localise(text, service, folder, port) for name, text in given.items()}
+    words = [localise(word, service, folder, port) for word in command or service["command"]]
+    return subprocess.Popen(words, env=environment(**settings), text=True, **options)
+
+
+def is_healthy(service, folder, port):
+    test = service["healthcheck"]["test"][1:]
+    return launch(service, folder, port, test, stderr=subprocess.DEVNULL).wait() == 0
+
+
+@contextmanager
+def balancer(folder, replica_ports, listen=None):
+    """nginx with the example's own file, but for its addresses and folders. Gives its port."""
+    require("nginx")
+    text, port = (ROOT / "examples/nginx.conf").read_text(), free_port()
+    for number, replica_port in enumerate(replica_ports, start=1):
+        text = text.replace(f"replica-{number}:8000", f"127.0.0.1:{replica_port}")
+    text = text.replace("/tmp/", f"{folder}/")
+    if listen:
+        text = text.replace("listen 0.0.0.0:8080;", listen.replace("443", "0.0.0.0:8080"))
+    (folder / "nginx.conf").write_text(text.replace("0.0.0.0:8080", f"127.0.0.1:{port}"))
+    command = [*COMPOSE["services"]["balancer"]["command"][:-1], folder / "nginx.conf"]
+    # In one process and as one user, which may write to the test's folder.
+    with subprocess.Popen([*command, "-g", "master_process off;"]) as process:
+        try:
+            wait_until(lambda: process.poll() is not None or is_listening(port))
+            yield port
+        finally:
+            process.kill()
 
 
 def test_the_file_fits_the_compose_schema_and_names_only_what_it_defines():
@@ -48,27 +90,63 @@ def test_the_services_own_commands_run_a_study(tmp_path):
     services = {name: s for name, s in COMPOSE["services"].items() if "profiles" not in s}
     port, processes = free_port(), {}
 
-    def launch(service, command, **options):
-        settings = {
-            k: localise(v, service, tmp_path, port) for k, v in service["environment"].items()
-        }
-        words = [localise(word, service, tmp_path, port) for word in command]
-        return subprocess.Popen(words, env=environment(**settings), text=True, **options)
-
-    def is_healthy(service):
-        test = service["healthcheck"]["test"][1:]
-        return launch(service, test, stderr=subprocess.DEVNULL).wait() == 0
-
     order = graphlib.TopologicalSorter({n: s.get("depends_on", ()) for n, s in services.items()})
     with ExitStack() as stack:
         for name in order.static_order():
             for needed, rule in services[name].get("depends_on", {}).items():
                 if rule["condition"] == "service_healthy":
-                    wait_until(lambda needed=needed: is_healthy(services[needed]))
+                    wait_until(lambda needed=needed: is_healthy(services[needed], tmp_path, port))
                 else:
                     assert processes[needed].wait(90) == 0
-            process = launch(services[name], services[name]["command"], stdout=subprocess.PIPE)
+            process = launch(services[name], tmp_path, port, stdout=subprocess.PIPE)
             processes[name] = stack.enter_context(process)
             stack.callback(process.kill)
         printed, _ = processes["result"].communicate(timeout=90)
     assert "p-value" in printed and "5,912 (child 2,601, adult 3,311)" in printed
+
+
+def test_the_replicas_profile_finishes_a_study_although_a_replica_dies(postgres, tmp_path):
+    services, ports = copy.deepcopy(COMPOSE["services"]), [free_port(), free_port()]
+    assert launch(services["keys"], tmp_path, 0).wait() == 0
+    # The tests' cluster stands in for the image, with the password that the image would read.
+    file = services["postgres"]["environment"]["POSTGRES_PASSWORD_FILE"]
+    password = Path(localise(file, services["postgres"], tmp_path, 0)).read_text().strip()
+    postgres.run(f"CREATE USER replica PASSWORD '{password}'")
+    name = postgres.new_database("OWNER replica").rpartition("/")[2]
+    pgpass = tmp_path / "password/pgpass"
+    pgpass.write_text(pgpass.read_text().replace(":ldptest:", ":replica:"))
+    with ExitStack() as stack:
+        replicas = []
+        for service, port in zip(("replica-1", "replica-2"), ports, strict=True):
+            settings = services[service]["environment"]
+            settings["LDPTEST_DATABASE"] = settings["LDPTEST_DATABASE"].replace(
+                "ldptest@postgres:5432/ldptest", f"replica@127.0.0.1:{postgres.port}/{name}"
+            )
+            replicas.append(stack.enter_context(launch(services[service], tmp_path, port)))
+            stack.callback(replicas[-1].kill)
+        for port in ports:
+            wait_until(lambda port=port: is_healthy(services["replica-1"], tmp_path, port))
+        url = f"http://127.0.0.1:{stack.enter_context(balancer(tmp_path, ports))}"
+        token = (tmp_path / "operator/token").read_text().strip()
+        operator = stack.enter_context(Operator(url, token))
+        created = operator.create(Study.parse(specification(200_000, 200_000, domain=WIDE)))
+        access = url, created.id, created.submit_token
+        client = stack.enter_context(Client(*access, ledger=tmp_path / "ledger.db"))
+        people = {"values": np.zeros(400_000, int), "group": np.repeat(["A", "B"], 200_000)}
+        assert client.submit(**people, wait=False).sent == 200_000
+        replicas[0].kill()
+        assert client.submit(**people).sent == 200_000
+        assert operator.result(created.id, wait=50).people == {"A": 200_000, "B": 200_000}
+
+
+def test_the_documented_lines_put_the_aggregator_behind_tls(aggregator, tmp_path):
+    page = (ROOT / "docs/operations.md").read_text()
+    listen = re.search(r"```nginx\n(.*?)```", page, re.DOTALL)[1].replace("/etc/ldptest", ".")
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    files = "-addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out certificate.pem"
+    subprocess.run([require("openssl"), *f"{request} {files}".split()], cwd=tmp_path, check=True)
+    trust = ssl.create_default_context(cafile=tmp_path / "certificate.pem")
+    with balancer(tmp_path, [aggregator.port] * 2, listen) as port:
+        assert httpx.get(
+            f"https://127.0.0.1:{port}/healthz", verify=trust, trust_env=False
+        ).is_success

@@ -4,14 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from harness import OPERATOR_TOKEN, specification, upload
+from harness import OPERATOR_TOKEN, problem, specification, upload
 from ldptest_protocol.limits import MAX_BODY_BYTES
-
-
-def problem(response):
-    assert response.headers["content-type"] == "application/problem+json"
-    assert response.json()["status"] == response.status_code
-    return response.json()["type"].removeprefix("urn:ldptest:problem:")
 
 
 def stored_views(study):

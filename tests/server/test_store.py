@@ -141,6 +141,23 @@ def test_each_request_in_a_commit_gets_its_own_verdict(stores):
     assert send(store, create(store), shared) == (2, 0)
 
 
+@pytest.mark.parametrize("last", [upload("A", 1), upload("A", 0, deferred=11)])
+def test_a_round_can_close_in_the_middle_of_a_commit(stores, last):
+    study = create(stores[0])
+    arrivals = [upload("B", 10), upload("A", 9), last, upload("A", 1)]
+    verdicts = outcomes(stores[0], *(submission(stores[0], study, each) for each in arrivals))
+    assert verdicts == [(10, 0), (9, 0), (last["count"], 0), Reason.ROUND_CLOSED]
+
+
+def test_a_commit_may_hold_more_uploads_than_a_statement(stores):
+    study = create(stores[0], 10**6, 10**6)
+    requests = [
+        submission(stores[0], study, *(upload("A", 1) for _ in range(1024))) for _ in range(5)
+    ]
+    assert outcomes(stores[0], *requests) == [(1024, 0)] * 5
+    assert outcomes(stores[1], *requests) == [(0, 1024)] * 5
+
+
 def test_an_upload_that_races_itself_counts_once(stores):
     study = create(stores[0], 1000, 1000)
     for _ in range(15):

@@ -19,8 +19,6 @@ from ldptest_server.storage.engines import open_engine
 _log = logging.getLogger("ldptest")
 
 _SECONDS_BETWEEN_WARNINGS = 10
-# PostgreSQL's answer to a write after a failover has made this server a standby.
-_READ_ONLY = "25006"
 
 
 class Database:
@@ -29,6 +27,7 @@ class Database:
     def __init__(self, location: str) -> None:
         self._engine = open_engine(location)
         self._warned_at = -math.inf
+        self._closed = False
         try:
             self._migrate()
         except BaseException:
@@ -36,7 +35,8 @@ class Database:
             raise
 
     def close(self) -> None:
-        self._engine.engine.dispose()
+        self._closed = True
+        self._engine.engine.pool.dispose()
 
     def _migrate(self) -> None:
         try:
@@ -62,17 +62,16 @@ class Database:
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             raise self._refusal(error) from None
+        finally:
+            # A computation can outlive the aggregator that began it.
+            if self._closed:
+                self.close()
 
     def _refusal(self, error: sa.exc.DBAPIError | sa.exc.TimeoutError) -> Refusal:
-        if isinstance(error, sa.exc.DBAPIError):
-            if getattr(error.orig, "sqlstate", None) == _READ_ONLY:
-                # New connections find the new primary.
-                self.close()
-            elif (
-                not isinstance(error, sa.exc.OperationalError) and not error.connection_invalidated
-            ):
-                _log.error("The database refused a statement: %s", _cause(error))
-                return Refusal(Reason.INTERNAL_ERROR)
+        passing = isinstance(error, sa.exc.OperationalError | sa.exc.TimeoutError)
+        if not passing and not getattr(error, "connection_invalidated", False):
+            _log.error("The database refused a statement: %s", _cause(error))
+            return Refusal(Reason.INTERNAL_ERROR)
         if time.monotonic() - self._warned_at > _SECONDS_BETWEEN_WARNINGS:
             self._warned_at = time.monotonic()
             _log.warning("The database is unavailable: %s", _cause(error))

@@ -13,6 +13,8 @@ from ldptest_protocol.errors import InvalidInputError, LdptestError
 LOCK_SECONDS = 5
 _POOL = {"pool_size": 8, "max_overflow": 8, "pool_timeout": LOCK_SECONDS}
 _MIGRATION_LOCK = int.from_bytes(b"ldptest")
+# PostgreSQL's answer to a write after a failover has made this server a standby.
+_READ_ONLY = "25006"
 
 
 class Engine(ABC):
@@ -115,6 +117,11 @@ class _PostgreSQL(Engine):
         def configure(connection: Any, _: object) -> None:
             connection.execute(self._SESSION)
             connection.commit()
+
+        @sa.event.listens_for(self.engine, "handle_error")
+        def look_for_the_primary(context: sa.engine.ExceptionContext) -> None:
+            if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+                context.is_disconnect = True
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
