@@ -130,8 +130,17 @@ def test_every_way_of_relabelling_gives_hypergeometric_columns(people, width, rn
     assert oracles.follows(counts, np.diff([0, *law.cdf(cuts), 1]))
 
 
-def test_a_seed_gives_one_answer_whatever_the_tiles_and_threads(rng, monkeypatch):
-    x, y = rng.random((2, 20_000, 20)) < 0.4
+@pytest.mark.parametrize(("people", "width"), [(1, 1), (65, 9), (70_000, 70), (140_000, 3)])
+def test_masked_sums_are_the_masks_times_the_views(people, width, rng):
+    views, chosen = rng.random((people, width)) < 0.5, rng.random((7, people)) < 0.5
+    views[:, 0] = chosen[0] = True
+    sums = columns.masked_sums(columns.transpose(pack(views), width), masks.to_words(chosen))
+    assert np.array_equal(sums, chosen.astype(np.float32) @ views.astype(np.float32))
+
+
+@pytest.mark.parametrize("width", [8, 20], ids=["counted", "masks"])
+def test_a_seed_gives_one_answer_whatever_the_tiles_and_threads(width, rng, monkeypatch):
+    x, y = rng.random((2, 20_000, width)) < 0.4
     expected = permutation_test(x, y, n_resamples=499, rng=7)
     for threads, tile in [(1, 200), (3, 2**20)]:
         monkeypatch.setattr(reports, "THREADS", threads)

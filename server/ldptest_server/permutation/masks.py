@@ -34,8 +34,11 @@ def to_bits(words: Words, people: int) -> Bits:
 
 
 def batches(people: int, resamples: int, seed: Seed) -> list[tuple[int, Seed]]:
+    return in_batches(resamples, max(1, min(512, _BITS_PER_BATCH // people)), seed)
+
+
+def in_batches(resamples: int, size: int, seed: Seed) -> list[tuple[int, Seed]]:
     """Split the resamples into batches with a stream each, for any worker to draw."""
-    size = max(1, min(512, _BITS_PER_BATCH // people))
     starts = range(0, resamples, size)
     return [(min(size, resamples - start), seed.child(start // size)) for start in starts]
 
@@ -46,7 +49,7 @@ def draw_masks(people: int, first: int, count: int, seed: Seed) -> Words:
     if people <= _MOST_PEOPLE_RANKED:
         return _by_ranking(people, first, count, generator)
     fewer = min(first, people - first)
-    masks = np.stack([_by_repair(people, fewer, generator) for _ in range(count)])
+    masks = _by_repair(people, fewer, count, generator)
     if fewer != first:
         np.invert(masks, out=masks)
         masks[:, -1] &= _last_word(people)
@@ -77,36 +80,34 @@ def _by_ranking(people: int, first: int, count: int, generator: np.random.Genera
     return masks
 
 
-def _by_repair(people: int, ones: int, generator: np.random.Generator) -> Words:
+def _by_repair(people: int, ones: int, count: int, generator: np.random.Generator) -> Words:
     """Set bits independently at about the right rate, then flip random ones to the count.
 
-    Every step treats all people alike, so the mask is uniform among those with that count.
+    Every step treats all people alike, so a mask is uniform among those with that count.
     """
-    digits = people.bit_length() // 2
+    raw, digits = generator.bit_generator.random_raw, people.bit_length() // 2
     rate = (ones << digits) // people
-    mask = np.zeros(-(-people // 64), np.uint64)
+    masks = np.zeros((count, -(-people // 64)), np.uint64)
     for digit in range((rate & -rate).bit_length() - 1 if rate else digits, digits):
-        fair = generator.bit_generator.random_raw(mask.size)
-        (np.bitwise_or if rate >> digit & 1 else np.bitwise_and)(mask, fair, out=mask)
-    mask[-1] &= _last_word(people)
+        (np.bitwise_or if rate >> digit & 1 else np.bitwise_and)(masks, raw(masks.shape), out=masks)
+    masks[:, -1] &= _last_word(people)
 
-    octets = mask.view(np.uint8)
-    excess = int(np.bitwise_count(mask).sum()) - ones
-    while excess:
-        surplus = excess > 0
-        eligible = ones + excess if surplus else people - ones - excess
-        tries = (abs(excess) + 4 * math.isqrt(abs(excess))) * people // eligible
-        places = (generator.bit_generator.random_raw(tries) % np.uint64(people)).astype(np.int64)
-        places = places[(octets[places >> 3] >> (places & 7) & 1) == surplus]
-        places = _first_distinct(places, abs(excess))
+    octets, stride = masks.view(np.uint8).ravel(), 64 * masks.shape[1]
+    excess = np.bitwise_count(masks).sum(axis=1, dtype=np.int64) - ones
+    while excess.any():
+        surplus, wanted = excess > 0, np.abs(excess)
+        eligible = np.where(surplus, ones + excess, people - ones - excess)
+        tries = (wanted + 4 * np.sqrt(wanted).astype(np.int64)) * people // eligible
+        rows = np.repeat(np.arange(count), tries)
+        places = rows * stride + (raw(len(rows)) % np.uint64(people)).astype(np.int64)
+        places = places[(octets[places >> 3] >> (places & 7) & 1) == surplus[rows]]
+        rows = places // stride
+        places = np.sort(places[np.arange(len(rows)) - np.searchsorted(rows, rows) < wanted[rows]])
+        # A person who was drawn twice is flipped once, and the next pass makes up for it.
+        places = places[np.diff(places, prepend=-1) > 0]
         np.bitwise_xor.at(octets, places >> 3, (1 << (places & 7)).astype(np.uint8))
-        excess += -places.size if surplus else places.size
-    return mask
-
-
-def _first_distinct(places: NDArray[np.int64], most: int) -> NDArray[np.int64]:
-    _, firsts = np.unique(places, return_index=True)
-    return places[np.sort(firsts)[:most]]
+        excess -= np.sign(excess) * np.bincount(places // stride, minlength=count)
+    return masks
 
 
 def _last_word(people: int) -> np.uint64:

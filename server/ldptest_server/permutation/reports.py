@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,7 @@ THREADS = min(8, os.cpu_count() or 1)
 # These three decide which random stream a stored result used, so they cannot change.
 _WIDEST_COUNTED = 16
 _PEOPLE_PER_DISTINCT_VIEW = 32
-_COUNTS_PER_BATCH = 2**18
+_COUNTS_PER_BATCH = 2**16
 
 
 class Reports(ABC):
@@ -123,21 +123,30 @@ class PackedReports(Reports):
             return masked_sums(columns, masks.draw_masks(people, self.sizes[0], *batch))
 
         batches = masks.batches(people, resamples, seed)
-        if THREADS == 1 or people * resamples < 2**24:
-            yield from map(work, batches)
-            return
-        with ThreadPoolExecutor(THREADS) as pool:
-            # A window at a time, so that finished blocks do not pile up.
-            for start in range(0, len(batches), 16 * THREADS):
-                yield from pool.map(work, batches[start : start + 16 * THREADS])
+        return _in_order(work, batches, threaded=people * resamples >= 2**24)
 
 
 def relabel_counted(
     distinct: Integers, counts: Integers, first: int, resamples: int, seed: Seed
 ) -> Iterator[Sums]:
     """Draw how many of each distinct view the first group gets, at a cost free of the people."""
-    generator = seed.generator()
+
+    def work(batch: tuple[int, Seed]) -> Integers:
+        size, stream = batch
+        return stream.generator().multivariate_hypergeometric(counts, first, size=size) @ distinct
+
     step = max(1, _COUNTS_PER_BATCH // len(counts))
-    for start in range(0, resamples, step):
-        size = min(step, resamples - start)
-        yield generator.multivariate_hypergeometric(counts, first, size=size) @ distinct
+    batches = masks.in_batches(resamples, step, seed) if resamples > step else [(resamples, seed)]
+    return _in_order(work, batches, threaded=len(batches) > 1)
+
+
+def _in_order(
+    work: Callable[[tuple[int, Seed]], Integers], batches: list[tuple[int, Seed]], *, threaded: bool
+) -> Iterator[Sums]:
+    if THREADS == 1 or not threaded:
+        yield from map(work, batches)
+        return
+    with ThreadPoolExecutor(THREADS) as pool:
+        # A window at a time, so that finished blocks do not pile up.
+        for start in range(0, len(batches), 16 * THREADS):
+            yield from pool.map(work, batches[start : start + 16 * THREADS])
