@@ -1,5 +1,6 @@
 """Running the aggregator under uvicorn."""
 
+import gc
 import signal
 import socket
 import sys
@@ -61,6 +62,8 @@ def serve(
         # before the database is closed.
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, server.handle_exit)
+        # Or every full collection would stop all requests to walk the imported modules.
+        gc.freeze()
         if on_ready:
             on_ready()
         server.run([listener])

@@ -17,7 +17,7 @@ from ldptest_server.api.uploads import MOST_BYTES_IN_FLIGHT
 
 CONNECTIONS = 30
 TIGHT = patched(
-    "from ldptest_server.api import bodies, connections",
+    "from ldptest_server.api import connections",
     "from ldptest_server.service import watcher, writer",
     "from ldptest_server.storage import engines",
     f"connections.MOST_CONNECTIONS = {CONNECTIONS}",
@@ -25,8 +25,8 @@ TIGHT = patched(
     "engines.LOCK_SECONDS = 60",
 )
 IMPATIENT = patched(
-    "from ldptest_server.api import bodies, connections",
-    "bodies.BODY_SECONDS = connections.HEAD_SECONDS = 1",
+    "from ldptest_server.api import connections",
+    "connections.BODY_SECONDS = connections.HEAD_SECONDS = 1",
 )
 
 

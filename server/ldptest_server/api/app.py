@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from ldptest_server.api import errors, openapi, routes
 from ldptest_server.api.uploads import Shortcut, Uploads
@@ -10,7 +11,7 @@ from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.web.routes import page_routes
 
 
-def create_app(aggregator: Aggregator) -> FastAPI:
+def create_app(aggregator: Aggregator) -> ASGIApp:
     app = FastAPI(
         title="ldptest aggregator",
         version="1",
@@ -22,10 +23,9 @@ def create_app(aggregator: Aggregator) -> FastAPI:
     )
     errors.install(app)
     uploads = Uploads(aggregator)
-    app.add_middleware(Shortcut, uploads=uploads)
     app.include_router(routes.participant_routes(aggregator, uploads))
     app.include_router(routes.operator_routes(aggregator))
     app.include_router(routes.operations_routes(aggregator))
     app.include_router(page_routes(aggregator))
     app.openapi = cache(partial(openapi.describe, app))  # type: ignore[method-assign]
-    return app
+    return Shortcut(app, uploads)

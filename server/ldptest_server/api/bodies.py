@@ -1,17 +1,14 @@
 """Request bodies: read only after the token is checked, and within the limits."""
 
-import asyncio
 from typing import Any, TypeVar
 
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
-from starlette.requests import ClientDisconnect
 
 from ldptest_protocol.errors import explain
 from ldptest_protocol.limits import MAX_BODY_BYTES
 from ldptest_server.problems import Reason, Refusal
 
-BODY_SECONDS = 60
 # Parsing costs memory for each JSON value, and far more for each faulty one.
 MAX_COMMAS = 2**15
 
@@ -30,19 +27,17 @@ def declared_length(request: Request) -> int:
 
 
 async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray:
-    too_large = f"A body may have at most {limit:,} bytes."
-    if declared_length(request) > limit:
-        raise Refusal(Reason.BODY_TOO_LARGE, too_large)
-    body = bytearray()
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > limit:
-                    raise Refusal(Reason.BODY_TOO_LARGE, too_large)
-    except (TimeoutError, ClientDisconnect):
-        raise Refusal(Reason.BODY_TOO_SLOW) from None
-    return body
+    """The limit on time is the connection's, in `connections.py`."""
+    body, too_large = bytearray(), declared_length(request) > limit
+    while not too_large:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise Refusal(Reason.BODY_TOO_SLOW)
+        body += message.get("body", b"")
+        too_large = len(body) > limit
+        if not too_large and not message.get("more_body"):
+            return body
+    raise Refusal(Reason.BODY_TOO_LARGE, f"A body may have at most {limit:,} bytes.")
 
 
 async def read_body(request: Request, model: type[Model]) -> Model:

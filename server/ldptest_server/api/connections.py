@@ -7,18 +7,17 @@ import asyncio
 import math
 import time
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from ldptest_protocol.limits import MAX_BODY_BYTES
-from ldptest_server.api import bodies
 from ldptest_server.api.errors import problem_response
 from ldptest_server.problems import Reason, Refusal
 
 MOST_CONNECTIONS = 8192
 HEAD_SECONDS = 10.0
+BODY_SECONDS = 60.0
 MAX_HEAD_BYTES = 2**16
-# Looser than the routes' own limits, so that a route that reads the body says what is wrong.
-_BODY_SLACK_SECONDS = 2
+# Looser than the routes' own limit, so that a route that reads the body says what is wrong.
 _MOST_BODY_BYTES_ON_THE_WIRE = 2 * MAX_BODY_BYTES
 
 
@@ -42,7 +41,7 @@ class LimitedProtocol(HttpToolsProtocol):
             self.transport.abort()
 
     def on_headers_complete(self) -> None:
-        self._due = time.monotonic() + bodies.BODY_SECONDS + _BODY_SLACK_SECONDS
+        self._due = time.monotonic() + BODY_SECONDS
         self._room = _MOST_BODY_BYTES_ON_THE_WIRE
         super().on_headers_complete()
 
@@ -51,5 +50,13 @@ class LimitedProtocol(HttpToolsProtocol):
         super().on_message_complete()
 
     def drop_if_overdue(self, now: float) -> None:
-        if now > self._due:
+        if now <= self._due or self.transport.is_closing():
+            return
+        if self.cycle and not self.cycle.response_started:
+            reply = problem_response(Refusal(Reason.BODY_TOO_SLOW))
+            headers = b"".join(b"%s: %s\r\n" % header for header in reply.raw_headers)
+            self.transport.write(STATUS_LINE[reply.status_code] + headers + b"\r\n" + reply.body)
+            self.cycle.disconnected = True
+            self.transport.close()
+        else:
             self.transport.abort()

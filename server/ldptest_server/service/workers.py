@@ -31,12 +31,12 @@ class Allowance:
         self._left += amount
 
     @contextmanager
-    def holding(self, amount: int = 1) -> Iterator[None]:
-        self.take(amount)
+    def holding(self) -> Iterator[None]:
+        self.take(1)
         try:
             yield
         finally:
-            self.give_back(amount)
+            self.give_back(1)
 
 
 def too_slow() -> Refusal:

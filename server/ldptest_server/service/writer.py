@@ -28,11 +28,14 @@ class Writer:
 
     async def submit(self, submission: Submission) -> Acknowledgement:
         """Returns only once the uploads are on disk."""
-        future: asyncio.Future[Verdict] = asyncio.get_running_loop().create_future()
-        with self._room.holding(len(submission.batch.uploads)):
+        self._room.take(len(submission.batch.uploads))
+        try:
+            future: asyncio.Future[Verdict] = asyncio.Future()
             self._waiting.append((submission, future))
             self._arrived.set()
             verdict = await future
+        finally:
+            self._room.give_back(len(submission.batch.uploads))
         if isinstance(verdict, Refusal):
             raise Refusal(verdict.reason, verdict.detail)
         return verdict
