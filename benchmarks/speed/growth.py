@@ -35,9 +35,8 @@ def fill(study, uploads):
     for _ in range(uploads // UPLOADS_A_REQUEST):
         each = (upload("AB"[i % 2], 1, os.urandom(8)) for i in range(UPLOADS_A_REQUEST))
         study.send(*each).raise_for_status()
-    print(
-        f"{uploads:,} uploads of one view: {stored_bytes(study.aggregator) / uploads:.0f} bytes each"
-    )
+    size = stored_bytes(study.aggregator) / uploads
+    print(f"{uploads:,} uploads of one view: {size:.0f} bytes each")
 
 
 def compare(small, large, name, clients):

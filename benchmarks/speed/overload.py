@@ -57,8 +57,7 @@ if __name__ == "__main__":
         assert study.status()["reports"] == VIEWS * len(seconds[200])
     print(f"{CLIENTS} clients, bodies of {size / 1e6:.1f} MB; aggregator {idle:.0f} MB when idle")
     for status, times in sorted(seconds.items()):
-        print(
-            f"{status}: {len(times)} replies, median {np.median(times):.3f} s, most {max(times):.3f} s"
-        )
+        median, most = np.percentile(times, [50, 100])
+        print(f"{status}: {len(times)} replies, median {median:.3f} s, most {most:.3f} s")
     bench.judge("most megabytes in the aggregator", peak, at_most=1000)
     bench.conclude()

@@ -6,7 +6,7 @@ import socket
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -64,6 +64,13 @@ def is_cut_off(connection, piece, times, pause=0):
     return False
 
 
+def is_closed(connection):
+    try:
+        return connection.recv(1) == b""
+    except ConnectionError:
+        return True
+
+
 def is_overloaded(response):
     return response.status_code == 503 and (
         (problem(response), response.headers["Retry-After"]) == ("overloaded", "1")
@@ -85,6 +92,11 @@ def test_a_body_that_never_ends_is_cut_off(aggregator, token):
 def test_a_header_that_never_ends_is_cut_off(aggregator):
     with connect(aggregator, b"GET /healthz HTTP/1.1\r\nX: ") as connection:
         assert is_cut_off(connection, b"x" * 2**20, 15)
+
+
+def test_requests_cannot_be_piled_up_on_one_connection(aggregator):
+    with connect(aggregator, b"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n" * 100) as connection:
+        assert is_closed(connection)
 
 
 @pytest.mark.parametrize(
@@ -113,12 +125,14 @@ def test_a_request_that_trickles_is_ended_but_a_long_poll_is_not(tmp_path):
             connect(server, b"GET /healthz HTTP/1.1\r\nX: ") as slow_head,
             begin_upload(study, "Content-Length: 1000") as slow_body,
             begin_upload(study, "Content-Length: 1000", "wrong") as unread_body,
+            begin_upload(study, "Content-Length: 1", "wrong") as idle,
         ):
+            assert reply_to(idle)[0] == "unauthorized"
+            idle.sendall(b"x")
             drips = [pool.submit(is_cut_off, c, b"x", 300, 0.1) for c in (slow_head, unread_body)]
             assert reply_to(slow_body)[0] == "body-too-slow"
             assert all(drip.result() for drip in drips)
-            with suppress(ConnectionError):
-                assert silent.recv(1) == b""
+            assert is_closed(silent) and is_closed(idle)
         assert poll.result().status_code == 200
 
 

@@ -17,6 +17,7 @@ MOST_CONNECTIONS = 8192
 HEAD_SECONDS = 10.0
 BODY_SECONDS = 60.0
 MAX_HEAD_BYTES = 2**16
+_MOST_PIPELINED = 16
 # Looser than the routes' own limit, so that a route that reads the body says what is wrong.
 _MOST_BODY_BYTES_ON_THE_WIRE = 2 * MAX_BODY_BYTES
 
@@ -41,12 +42,18 @@ class LimitedProtocol(HttpToolsProtocol):
             self.transport.abort()
 
     def on_headers_complete(self) -> None:
+        if len(self.pipeline) >= _MOST_PIPELINED:
+            self.transport.abort()
+            return
         self._due = time.monotonic() + BODY_SECONDS
         self._room = _MOST_BODY_BYTES_ON_THE_WIRE
         super().on_headers_complete()
 
     def on_message_complete(self) -> None:
         self._due, self._room = math.inf, MAX_HEAD_BYTES
+        if self.cycle.response_complete:
+            # After a reply that came before the body's end, uvicorn would keep it open for ever.
+            self._due = time.monotonic() + HEAD_SECONDS
         super().on_message_complete()
 
     def drop_if_overdue(self, now: float) -> None:
