@@ -12,7 +12,7 @@ import pytest
 
 from harness import Aggregator, patched, problem, upload, wait_until
 from ldptest_protocol.limits import MAX_BODY_BYTES
-from ldptest_server.api.bodies import MAX_COMMAS
+from ldptest_server.api.bodies import MAX_VALUES
 from ldptest_server.api.uploads import MOST_BYTES_IN_FLIGHT
 
 CONNECTIONS = 30
@@ -100,20 +100,28 @@ def test_requests_cannot_be_piled_up_on_one_connection(aggregator):
 
 
 @pytest.mark.parametrize(
-    ("body", "expected"),
+    ("body", "cause"),
     [
-        (b'{"uploads":' + b"[" * (MAX_BODY_BYTES - 20), "invalid-request"),
-        (b'{"a":' * 10**6, "invalid-request"),
-        (b'{"round":' + b"9" * 10**6 + b"}", "invalid-request"),
-        (b'{"uploads":[{}' + b",{}" * MAX_COMMAS + b"]}", "invalid-request"),
-        (b'{"uploads":[{}' + b",{}" * (MAX_COMMAS + 1) + b"]}", "body-too-large"),
+        (b'{"uploads":' + b"[" * 210, "recursion limit"),
+        (b'{"uploads":' + b"[" * (MAX_BODY_BYTES - 20), "JSON values"),
+        (b'{"round":' + b"9" * 10**6 + b"}", "out of range"),
+        (b'{"uploads":[0' + b",0" * (MAX_VALUES - 2) + b"]}", "digest"),
+        (b'{"uploads":[0' + b",0" * (MAX_VALUES - 1) + b"]}", "JSON values"),
+        (rb'["\"\\"' + b",0" * MAX_VALUES + b"]", "JSON values"),
     ],
-    ids=["lists", "objects", "digits", "many-values", "too-many-values"],
+    ids=["deep", "very-deep", "digits", "many-values", "too-many-values", "after-escapes"],
 )
-def test_a_body_that_is_costly_to_parse_is_refused(aggregator, body, expected):
+def test_a_body_that_is_costly_to_parse_is_refused(aggregator, body, cause):
     study = aggregator.create()
     response = aggregator.http.post(f"{study.path}/uploads", content=body, headers=study.headers)
-    assert problem(response) == expected and len(response.content) < 1000
+    assert problem(response) == "invalid-request"
+    assert cause in response.text and len(response.content) < 1000
+
+
+def test_commas_and_brackets_in_names_are_not_values(aggregator):
+    name = '",[{\\' * 40
+    study = aggregator.create(groups=[{"name": name, "size": 2000}, {"name": "B", "size": 2000}])
+    assert study.send(*(upload(name, 1) for _ in range(1024))).json()["accepted"] == 1024
 
 
 def test_a_request_that_trickles_is_ended_but_a_long_poll_is_not(tmp_path):

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 from fastapi import Request
 from pydantic import BaseModel, ValidationError
 
@@ -10,7 +11,8 @@ from ldptest_protocol.limits import MAX_BODY_BYTES
 from ldptest_server.problems import Reason, Refusal
 
 # Parsing costs memory for each JSON value, and far more for each faulty one.
-MAX_COMMAS = 2**15
+MAX_VALUES = 2**15
+_BEFORE_A_VALUE = b",[{"
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -42,12 +44,24 @@ async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytearray
 
 async def read_body(request: Request, model: type[Model]) -> Model:
     body = await read_bytes(request)
-    if len(body) > MAX_COMMAS and body.count(b",") > MAX_COMMAS:
-        raise Refusal(Reason.BODY_TOO_LARGE, f"A body may have at most {MAX_COMMAS:,} commas.")
+    if len(body) > MAX_VALUES and _has_too_many_values(body):
+        raise Refusal(
+            Reason.INVALID_REQUEST, f"A body may have at most {MAX_VALUES:,} JSON values."
+        )
     try:
         return model.model_validate_json(body)
     except ValidationError as error:
         raise Refusal(Reason.INVALID_REQUEST, explain(error)) from None
+
+
+def _has_too_many_values(body: bytearray) -> bool:
+    """Counts commas and opening brackets, and only if they are many leaves out those in text."""
+    if sum(map(body.count, _BEFORE_A_VALUE)) <= MAX_VALUES:
+        return False
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    octets = np.frombuffer(unescaped, np.uint8)
+    outside = octets[~np.logical_xor.accumulate(octets == ord('"'))].tobytes()
+    return sum(map(outside.count, _BEFORE_A_VALUE)) > MAX_VALUES
 
 
 def documented(model: type[BaseModel]) -> dict[str, Any]:

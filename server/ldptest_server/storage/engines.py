@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import sqlalchemy as sa
+import tenacity
 
 from ldptest_protocol.errors import InvalidInputError, LdptestError
 
@@ -53,8 +54,15 @@ class _SQLite(Engine):
 
         @sa.event.listens_for(self.engine, "connect")
         def configure(connection: Any, _: object) -> None:
+            # Turning WAL on in a new file does not wait for another process that is doing so.
+            patiently = tenacity.Retrying(
+                retry=tenacity.retry_if_exception_message("database is locked"),
+                stop=tenacity.stop_after_delay(LOCK_SECONDS),
+                wait=tenacity.wait_random(0, 0.05),
+                reraise=True,
+            )
             for pragma in self._PRAGMAS:
-                connection.execute(f"PRAGMA {pragma}")
+                patiently(connection.execute, f"PRAGMA {pragma}")
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
