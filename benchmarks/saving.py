@@ -20,6 +20,7 @@ SUITES = {
 }
 METHODS = ("auto", "interactive", "noninteractive")
 CAP = 4
+CLOSE = 1.1
 
 
 def compare(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, float, str]:
@@ -38,6 +39,14 @@ def compare(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, f
     return needed("auto", MAX_GROUP_SIZE), *best
 
 
+def measure(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, float, str]:
+    """A close contest is measured afresh with more runs, or noise would pick the worst case."""
+    auto, paper, better = compare(pair, epsilon, runs, seed)
+    if paper / auto < CLOSE:
+        return compare(pair, epsilon, 8 * runs, seed.child(len(METHODS)))
+    return auto, paper, better
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=SUITES)
@@ -45,7 +54,7 @@ def main() -> None:
     arguments = parser.parse_args()
     cases = [(each, epsilon) for each in SUITES[arguments.suite]() for epsilon in each.epsilons]
     jobs = [
-        partial(compare, each.pair, epsilon, arguments.runs, Seed(index))
+        partial(measure, each.pair, epsilon, arguments.runs, Seed(index))
         for index, (each, epsilon) in enumerate(cases)
     ]
     print("scenario\tepsilon\tauto\tpaper\tpaper's better\tsaving")
