@@ -96,3 +96,11 @@ def test_a_bad_argument_is_named(arguments, named):
 def test_bad_views_are_named(arguments, named):
     with pytest.raises(ValueError, match=named):
         permutation_test(**{"views_x": np.eye(2), "views_y": np.eye(2)} | arguments)
+
+
+@pytest.mark.parametrize("people", [700, 1500, 4000])
+def test_the_histogram_of_an_exact_law_has_one_peak(people):
+    x, y = [0, 1] * people, [0, 1, 1] * people
+    result = two_sample_test(x, y, epsilon=1, categories=2, method="interactive", rng=0)
+    rising = np.diff(result.permutation_law.shares) > 0
+    assert np.count_nonzero(np.diff(rising)) == 1

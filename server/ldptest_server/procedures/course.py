@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ldptest_protocol.model import Floats
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_server.permutation.outcome import Outcome
@@ -124,6 +125,15 @@ def histogram(outcome: Outcome) -> Histogram:
     distinct = np.unique(values)
     if not distinct[-1] - distinct[0] > 1e-9 * np.abs(distinct).max():
         return Histogram(edges=(values[0], values[0]), shares=(1.0,))
-    bins = min(_HISTOGRAM_BINS, len(distinct))
-    shares, edges = np.histogram(values, bins=bins, weights=weights / weights.sum())
+    shares, edges = np.histogram(values, _edges(distinct), weights=weights / weights.sum())
     return Histogram(edges=edges.tolist(), shares=shares.tolist())
+
+
+def _edges(distinct: Floats) -> Floats:
+    """Evenly spaced values get as many in each bin, or the law would show false notches."""
+    steps, count = np.diff(distinct), len(distinct)
+    if not np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        return np.linspace(distinct[0], distinct[-1], min(_HISTOGRAM_BINS, count) + 1)
+    width = -(-count // _HISTOGRAM_BINS)
+    edges: Floats = distinct[0] + steps[0] * (np.arange(0, count + width, width) - 0.5)
+    return edges

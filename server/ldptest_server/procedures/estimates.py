@@ -99,7 +99,7 @@ def threshold_estimates(
             gap, threshold = first - second, low + (high - low) * part / parts
             estimates.append(
                 Estimate(
-                    label=f"{_axis_name(domain, axis)} below {threshold:g}",
+                    label=f"{_axis_name(domain, axis)} below {threshold:.12g}",
                     axis=axis,
                     threshold=threshold,
                     difference=_interval(gap, gap - margin, gap + margin, -1, 1),
