@@ -1,6 +1,7 @@
 """People needed for 80% power: `auto` against the better of the paper's two tests."""
 
 import argparse
+from collections.abc import Sequence
 from functools import partial
 from statistics import geometric_mean
 
@@ -18,13 +19,15 @@ SUITES = {
     "continuous": scenarios.continuous,
     "other": scenarios.other_shapes,
 }
-METHODS = ("auto", "interactive", "noninteractive")
+METHODS = ("auto", "interactive", "noninteractive", "local")
 CAP = 4
 CLOSE = 1.1
 
 
-def compare(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, float, str]:
-    """The people that `auto` needs, those that the paper's better test needs, and its name."""
+def compare(
+    pair: Pair, epsilon: float, rivals: Sequence[str], runs: int, seed: Seed
+) -> tuple[float, float, str]:
+    """The people that `auto` needs, those that the best rival needs, and its name."""
 
     def needed(method: str, most: float) -> float:
         def trial_at(people: float) -> Trial:
@@ -33,17 +36,19 @@ def compare(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, f
         crossing = Search(trial_at, 100, most, 0.8, runs, seed.child(METHODS.index(method)))()
         return crossing.value if crossing else float("inf")
 
-    interactive = needed("interactive", MAX_GROUP_SIZE)
-    noninteractive = needed("noninteractive", min(interactive, MAX_GROUP_SIZE))
-    best = min((interactive, "interactive"), (noninteractive, "noninteractive"))
+    best = float("inf"), "none"
+    for rival in rivals:
+        best = min(best, (needed(rival, min(best[0], MAX_GROUP_SIZE)), rival))
     return needed("auto", MAX_GROUP_SIZE), *best
 
 
-def measure(pair: Pair, epsilon: float, runs: int, seed: Seed) -> tuple[float, float, str]:
+def measure(
+    pair: Pair, epsilon: float, rivals: Sequence[str], runs: int, seed: Seed
+) -> tuple[float, float, str]:
     """A close contest is measured afresh with more runs, or noise would pick the worst case."""
-    auto, paper, better = compare(pair, epsilon, runs, seed)
+    auto, paper, better = compare(pair, epsilon, rivals, runs, seed)
     if paper / auto < CLOSE:
-        return compare(pair, epsilon, 8 * runs, seed.child(len(METHODS)))
+        return compare(pair, epsilon, rivals, 8 * runs, seed.child(len(METHODS)))
     return auto, paper, better
 
 
@@ -51,10 +56,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--runs", type=int, default=2000, help="at the size that is found")
+    parser.add_argument("--against", nargs="+", choices=METHODS[1:], default=METHODS[1:3])
     arguments = parser.parse_args()
     cases = [(each, epsilon) for each in SUITES[arguments.suite]() for epsilon in each.epsilons]
     jobs = [
-        partial(measure, each.pair, epsilon, arguments.runs, Seed(index))
+        partial(measure, each.pair, epsilon, arguments.against, arguments.runs, Seed(index))
         for index, (each, epsilon) in enumerate(cases)
     ]
     print("scenario\tepsilon\tauto\tpaper\tpaper's better\tsaving")
