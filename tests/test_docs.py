@@ -11,6 +11,7 @@ import pytest
 from harness import OPERATOR_TOKEN, ROOT, environment, require
 from ldptest._specification import read_specification
 from ldptest_protocol.queries import BitQuery, laplace
+from ldptest_protocol.queries.subset import inclusion_threshold
 from ldptest_protocol.scores import TableScore
 from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import flip_threshold
@@ -77,6 +78,8 @@ def test_the_protocols_vectors():
         assert " | ".join(map(str, row)) in text
     query = BitQuery(score=TableScore(values=[-1, 0, 0.1, 2]), truncation=0.5)
     assert " ".join(map(str, query.thresholds(np.arange(4), 1.0))) in text
+    selections = (2, 1, 1.0), (8, 2, 1.0), (16, 1, 4.0)
+    assert " ".join(str(inclusion_threshold(*each)) for each in selections) in text
     views = np.array([[bit == "1" for bit in view] for view in ("1000000001", "0110000000")])
     assert f"`{base64.b64encode(pack(views)).decode()}`" in text
 
