@@ -6,7 +6,7 @@ from ldptest_protocol.model import Reply
 
 
 class Alternative(Reply):
-    """The same question for another method or epsilon, answered to about 15%."""
+    """The same question for another method or epsilon, answered to about 20%."""
 
     method: str
     epsilon: float | None = Field(description="Null for no privacy.")

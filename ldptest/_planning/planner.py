@@ -1,7 +1,7 @@
 """The searches behind a plan."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +24,8 @@ _RUNS, _ROUGH_RUNS = 1500, 120
 _OTHER_EPSILONS = (0.5, 1.0, 2.0, 4.0)
 # Wider domains are simulated with fewer relabellings, which understates power by about a point.
 _MANY_CATEGORIES = 128
+# These are quick to simulate, so their alternatives get more runs.
+_FEW_CATEGORIES = 4
 
 
 @dataclass(frozen=True)
@@ -122,12 +124,14 @@ def _power(question: Question) -> dict[str, Any]:
 
 def _alternative(question: Question) -> Alternative:
     needed, smallest = None, None
+    atoms = question.effect.at(0)[0].atoms
+    runs = _ROUGH_RUNS * (3 if atoms.ndim == 1 and len(atoms) <= _FEW_CATEGORIES else 1)
     # A method that refuses every size is out of reach, and no reason to give up the plan.
     with suppress(InvalidInputError):
         if question.effect.distance is None:
-            smallest = question.smallest_distance(_ROUGH_RUNS)
+            smallest = question.smallest_distance(runs)
         else:
-            needed = question.people_needed(_ROUGH_RUNS)
+            needed = question.people_needed(runs)
     return Alternative(
         method=question.concrete_method(needed or question.people),
         epsilon=None if question.epsilon == MAX_EPSILON else question.epsilon,
@@ -145,6 +149,22 @@ def _variations(question: Question) -> list[Question]:
     return [each for each in methods if each.concrete_method(None) != own] + [
         replace(question, epsilon=epsilon) for epsilon in epsilons
     ]
+
+
+def _in_order(epsilon: float, rows: Sequence[Alternative]) -> tuple[Alternative, ...]:
+    """Simulation noise must not make less privacy seem to cost more than the row before it."""
+    ordered: list[Alternative] = []
+    cheapest = Alternative(method="", epsilon=epsilon)
+    for row in rows:
+        if row.epsilon is None or row.epsilon > epsilon:
+            cheapest = min(cheapest, row, key=_cost)
+            row = cheapest.model_copy(update={"method": row.method, "epsilon": row.epsilon})
+        ordered.append(row)
+    return tuple(ordered)
+
+
+def _cost(row: Alternative) -> float:
+    return row.people_needed[0] if row.people_needed else row.smallest_distance or math.inf
 
 
 def make_plan(question: Question, compare: bool, progress: OnProgress | None = None) -> Plan:
@@ -165,7 +185,7 @@ def make_plan(question: Question, compare: bool, progress: OnProgress | None = N
         distance=effect.distance,
         shape=effect.shape,
         people=people,
-        alternatives=tuple(answers[len(parts) :]),
+        alternatives=_in_order(question.epsilon, answers[len(parts) :]),
         warnings=effect.warnings,
         **fields,
     )

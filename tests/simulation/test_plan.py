@@ -33,6 +33,7 @@ def test_two_rates_need_what_the_textbook_says():
     assert shown == pytest.approx(45_000, rel=0.15)
     rows = {(each.method, each.epsilon): each.people_needed[0] for each in answer.alternatives}
     assert rows["subset", None] == pytest.approx(textbook_people(0.19, 0.182, 50), rel=0.3)
+    assert rows["subset", None] <= rows["subset", 4] < rows["subset", 2]
     assert rows["subset", 0.5] > rows["noninteractive", 1] > answer.people_needed[0]
 
 
