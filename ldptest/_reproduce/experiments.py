@@ -47,6 +47,7 @@ _GAMMAS = {"l2": (0, 0.1, 0.2, 0.3, 0.5, 0.8)}
 _SHARES, _DENSITIES = ("l1", "l2"), ("beta", "tri", "cos1")
 _OURS = ("auto", "interactive", "noninteractive")
 _FOR_SHARES, _FOR_DENSITIES = (*_OURS, *CATEGORICAL), (*_OURS, *CONTINUOUS)
+_PRIVATE_FOR_DENSITIES = (*_OURS, "laplace-mmd", "binned-unary")
 _WITH_A_LEVEL = (*_OURS, "hadamard-permutation", "randomised-response")
 _SMALL = {"n1": 250, "categories": 8, "epsilon": 2}
 _LARGE = _SMALL | {"n1": 1000}
@@ -82,12 +83,12 @@ EXPERIMENTS = {
         "Power by epsilon", _DENSITIES, _FOR_DENSITIES, _SMOOTH, _EPSILONS
     ),
     "continuous-size": Experiment(
-        "Power by the second group's size", _DENSITIES, _FOR_DENSITIES, _SMOOTH,
+        "Power by the second group's size", _DENSITIES, _PRIVATE_FOR_DENSITIES, _SMOOTH,
         _each("n2", 500, 750, 1000, 1250, 1500),
     ),
     "continuous-radius": Experiment(
         "Power by radius", ("beta", "tri", "cos2"),
-        (*_OURS, "local", "laplace-mmd", "binned-unary"), _SMOOTH,
+        (*_PRIVATE_FOR_DENSITIES, "local"), _SMOOTH,
         _each("gamma", 0.5, 0.75, 1), "radius", (1, 2, 3, 4, 5, 6, 8, 12, 16),
     ),
     "resamples": Experiment(
