@@ -19,11 +19,14 @@ from ldptest import AggregatorError, Client
 from ldptest_server.procedures.catalogue import CATEGORICAL, CONTINUOUS
 
 LABELS = [f"c{index}" for index in range(20)]
-# Between them these use every way of relabelling: all, by counts, by masks and by strata.
+# Between them these use every way of relabelling: all; counts in one batch and in several; masks by
+# ranking and by repair; and strata.
 FINISHED = [
     *((method, {"categories": LABELS}, 150) for method in CATEGORICAL),
     *((method, {"bounds": [[0, 20]]}, 150) for method in CONTINUOUS),
     ("noninteractive", {"categories": LABELS[:3]}, 5),
+    ("noninteractive", {"categories": LABELS[:7]}, 3000),
+    ("noninteractive", {"categories": LABELS}, 4200),
     ("subset", {"categories": LABELS[:3]}, 3000),
     ("subset", {"categories": LABELS[:2]}, 3000),
     ("multiscale", {"bounds": [[0, 20], [0, 20]]}, 300),

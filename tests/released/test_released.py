@@ -30,7 +30,7 @@ def reopened(folder):
 
 def exports_in(folder):
     exports = [read_export(path.read_bytes()) for path in folder.glob("export-*.json")]
-    assert len(exports) >= 15
+    assert len(exports) >= 17
     return exports
 
 
