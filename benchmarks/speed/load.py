@@ -22,6 +22,10 @@ class Load:
     seconds: float
     latencies: list[float]
 
+    @classmethod
+    def joined(cls, loads):
+        return cls(sum(x.seconds for x in loads), [each for x in loads for each in x.latencies])
+
     @property
     def rate(self):
         return len(self.latencies) / self.seconds

@@ -7,25 +7,28 @@ import bench
 import load
 
 CLIENTS = 64
-TURNS = 5
+# Short turns, so that a change in the machine's speed meets both sides.
+TURNS = 15
 
 if __name__ == "__main__":
     parser = bench.options(__doc__, database=True)
-    parser.add_argument("--seconds", type=float, default=3, help="of each turn")
+    parser.add_argument("--seconds", type=float, default=1, help="of each turn")
     arguments = parser.parse_args()
     empty_route = [sys.executable, bench.HERE / "empty_route.py"]
     with bench.served(arguments.database) as server, bench.served(command=empty_route) as bare:
         study = server.create(10**8, 10**8, domain=bench.DOMAIN)
-        ratios, acknowledged = [], 0
+        ratios, turns = [], []
         for _ in range(TURNS):
             empty = load.apply(
                 bare.port, load.one_view(study, "/empty"), CLIENTS, arguments.seconds
             )
             uploads = load.apply(server.port, load.one_view(study), CLIENTS, arguments.seconds)
-            print(f"empty: {empty} | uploads: {uploads}")
             ratios.append(uploads.rate / empty.rate)
-            acknowledged += len(uploads.latencies)
-        assert study.status()["reports"] == acknowledged
+            turns.append((empty, uploads))
+        empty, uploads = map(load.Load.joined, zip(*turns, strict=True))
+        assert study.status()["reports"] == len(uploads.latencies)
+        print(f"empty route: {empty}\nuploads: {uploads}")
+        print(f"shares in the turns: {min(ratios):.2f} to {max(ratios):.2f}")
         ask = load.head("GET", f"{study.path}/round", study.token)
         asking = load.apply(server.port, lambda: ask, CLIENTS, arguments.seconds)
         print(f"asking for the round: {asking}")

@@ -242,6 +242,22 @@ def test_a_commit_holds_one_connection_at_a_time(databases, stores):
     assert set(held) == {1}
 
 
+def test_looking_for_repeats_reads_an_index_and_not_the_table(databases, stores):
+    study, engine, lookups = create(stores[0], 10**6, 10**6), databases[0]._engine.engine, []
+
+    @sa.event.listens_for(engine, "before_cursor_execute")
+    def note(connection, cursor, statement, parameters, *_):
+        if "FROM uploads" in statement:
+            lookups.append((statement, parameters))
+
+    send(stores[0], study, *(upload("A", 1) for _ in range(64)))
+    ((statement, parameters),) = lookups
+    explain = "EXPLAIN QUERY PLAN " if engine.name == "sqlite" else "EXPLAIN "
+    with databases[0].transaction() as connection:
+        plan = str(connection.exec_driver_sql(explain + statement, parameters).all())
+    assert "uq_uploads_id" in plan or "(id=?)" in plan
+
+
 def test_deleting_leaves_no_row(databases, stores):
     study = create(stores[0])
     send(stores[0], study, upload("A", 3))

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,6 +16,9 @@ from ldptest_server.storage.store import Store
 _log = logging.getLogger("ldptest")
 
 MOST_UPLOADS_WAITING = 16_384
+_GATHER_SECONDS = 0.02
+# From a reply to the same client's next upload takes about this many turns of the event loop.
+_QUIET_TURNS = 4
 
 Group = list[tuple[Submission, asyncio.Future[Verdict]]]
 
@@ -46,6 +50,7 @@ class Writer:
         with ThreadPoolExecutor(1, "writer") as thread:
             while True:
                 await self._arrived.wait()
+                await self._gather()
                 group = self._take_waiting()
                 commit = loop.run_in_executor(thread, self._commit, [each for each, _ in group])
                 while not (await asyncio.wait([commit], timeout=workers.DATABASE_SECONDS))[0]:
@@ -55,6 +60,14 @@ class Writer:
                 _answer(group, commit.result())
                 # An idle writer should not keep the last bodies in memory.
                 group.clear()
+
+    async def _gather(self) -> None:
+        """Hold on while requests keep coming, as much of a commit's cost is fixed."""
+        until, quiet = time.monotonic() + _GATHER_SECONDS, 0
+        while quiet < _QUIET_TURNS and time.monotonic() < until:
+            before = len(self._waiting)
+            await asyncio.sleep(0)
+            quiet = quiet + 1 if len(self._waiting) == before else 0
 
     def _take_waiting(self) -> Group:
         group, self._waiting = self._waiting, []

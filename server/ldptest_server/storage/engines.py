@@ -37,7 +37,14 @@ class Engine(ABC):
 
 
 class _SQLite(Engine):
-    _PRAGMAS = ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "foreign_keys=ON")
+    _PRAGMAS = (
+        "journal_mode=WAL",
+        "synchronous=FULL",
+        "fullfsync=ON",
+        "foreign_keys=ON",
+        # Each random id changes a page of its own, so the default would checkpoint all the time.
+        "wal_autocheckpoint=16384",
+    )
 
     def __init__(self, url: sa.URL) -> None:
         if url.database in (None, "", ":memory:") or "uri" in url.query:
@@ -100,8 +107,10 @@ class _PostgreSQL(Engine):
         SET lock_timeout = '{LOCK_SECONDS}s';
         -- A replica that hangs must not keep a study locked.
         SET idle_in_transaction_session_timeout = '20s';
-        -- A plan that was kept from when a table was small would scan it when it is large.
-        SET plan_cache_mode = force_custom_plan;
+        -- Statistics lag behind a fast study, and the planner would scan its every upload.
+        SET enable_seqscan = off;
+        -- Or the few scans that remain would look costly enough to compile.
+        SET jit = off;
         SELECT set_config('synchronous_commit', 'on', false)
             WHERE current_setting('synchronous_commit') = 'off'
     """
