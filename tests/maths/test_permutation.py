@@ -144,6 +144,7 @@ def test_a_seed_gives_one_answer_whatever_the_tiles_and_threads(width, rng, monk
     expected = permutation_test(x, y, n_resamples=499, rng=7)
     for threads, tile in [(1, 200), (3, 2**20)]:
         monkeypatch.setattr(reports, "THREADS", threads)
+        monkeypatch.setattr(reports, "MASKS_PER_PASS", tile)
         monkeypatch.setattr(columns, "WORDS_PER_TILE", tile)
         assert permutation_test(x, y, n_resamples=499, rng=7) == expected
     assert permutation_test(x, y, n_resamples=499, rng=8) != expected

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,11 @@ from ldptest_server.permutation.seeds import Seed
 
 # Rows of first-group column sums. They are integers, except in simulation's normal limit.
 Sums = NDArray[Any]
+Batch = TypeVar("Batch")
 
 THREADS = min(8, os.cpu_count() or 1)
+# Millions of views outgrow the cache, so several masks share each pass over them.
+MASKS_PER_PASS = 8
 
 # These three decide which random stream a stored result used, so they cannot change.
 _WIDEST_COUNTED = 16
@@ -119,11 +122,14 @@ class PackedReports(Reports):
     def _relabel_by_masks(self, resamples: int, seed: Seed) -> Iterator[Sums]:
         people, columns = sum(self.sizes), self._columns()
 
-        def work(batch: tuple[int, Seed]) -> Integers:
-            return masked_sums(columns, masks.draw_masks(people, self.sizes[0], *batch))
+        def work(together: list[tuple[int, Seed]]) -> Integers:
+            drawn = [masks.draw_masks(people, self.sizes[0], *batch) for batch in together]
+            return masked_sums(columns, np.concatenate(drawn))
 
         batches = masks.batches(people, resamples, seed)
-        return _in_order(work, batches, threaded=people * resamples >= 2**24)
+        step = -(-MASKS_PER_PASS // batches[0][0])
+        passes = [batches[start : start + step] for start in range(0, len(batches), step)]
+        return _in_order(work, passes, threaded=people * resamples >= 2**24)
 
 
 def relabel_counted(
@@ -141,7 +147,7 @@ def relabel_counted(
 
 
 def _in_order(
-    work: Callable[[tuple[int, Seed]], Integers], batches: list[tuple[int, Seed]], *, threaded: bool
+    work: Callable[[Batch], Integers], batches: list[Batch], *, threaded: bool
 ) -> Iterator[Sums]:
     if THREADS == 1 or not threaded:
         yield from map(work, batches)
