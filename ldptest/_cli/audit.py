@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ldptest._audit.report import Family, Report
 
 
-@click.command()
+@click.command(short_help="Check the privacy of every query that a study could send.")
 @click.argument("specification", metavar="SPEC.toml", type=options.existing_file)
 @options.as_json
 def audit(specification: Path, as_json: bool) -> None:

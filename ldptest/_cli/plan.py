@@ -30,7 +30,7 @@ Examples:
 """
 
 
-@click.command(epilog=_EXAMPLES)
+@click.command(short_help="Find how many people a study needs.", epilog=_EXAMPLES)
 @click.argument("file", type=options.data_file, required=False)
 @click.option("--epsilon", type=float, required=True, help="Each person's privacy loss.")
 @click.option(

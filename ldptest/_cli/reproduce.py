@@ -13,7 +13,10 @@ from ldptest._reproduce.journal import Journal
 _PAPER_RUNS, _QUICK_RUNS = 2000, 60
 
 
-@click.command(epilog="\b\nNames:\n" + "\n".join(f"  {name}" for name in EXPERIMENTS))
+@click.command(
+    short_help="Run the paper's experiments.",
+    epilog="\b\nNames:\n" + "\n".join(f"  {name}" for name in EXPERIMENTS),
+)
 @click.argument("name", type=click.Choice(list(EXPERIMENTS)), required=False, metavar="[NAME]")
 @click.option("--quick", is_flag=True, help=f"{_QUICK_RUNS} runs a point, not {_PAPER_RUNS:,}.")
 @click.option(

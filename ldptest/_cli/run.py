@@ -64,7 +64,7 @@ def run(file: Path, html: Path | None, as_json: bool, title: str = "", **argumen
         save_html(html, title, study, result, columns)
 
 
-@click.command()
+@click.command(short_help="Run a study on real data that ships with ldptest.")
 @click.option("--epsilon", type=float, default=1.0, show_default=True, help="The privacy loss.")
 @click.option("--method", default="auto", show_default=True, help="The test.")
 @html_option

@@ -10,7 +10,7 @@ from ldptest._cli.terminal import note
 from ldptest_server import export
 
 
-@click.command()
+@click.command(short_help="Compute a result again from its export.")
 @click.argument("file", metavar="EXPORT", type=click.File("rb"))
 @options.as_json
 def verify(file: BinaryIO, as_json: bool) -> None:
