@@ -42,7 +42,7 @@ class Question:
 
     def trial(self, pair: Pair, sizes: tuple[int, int]) -> StudyTrial:
         wide = pair[0].atoms.ndim == 1 and len(pair[0].atoms) > _MANY_CATEGORIES
-        return trial_on(
+        trial = trial_on(
             pair,
             sizes,
             epsilon=self.epsilon,
@@ -50,6 +50,7 @@ class Question:
             method=self.method,
             n_resamples=199 if wide and self.alpha >= 0.05 else None,
         )
+        return replace(trial, rough=True)
 
     def _sizes(self, first: float, rounding: Callable[[float], int] = round) -> tuple[int, int]:
         one, other = (min(MAX_GROUP_SIZE, max(2, rounding(first * by))) for by in (1, self.ratio))

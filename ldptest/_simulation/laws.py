@@ -24,7 +24,7 @@ from ldptest_server.permutation.reports import OneBitReports, PackedReports, Rep
 
 # People are drawn one by one unless noise alone gives a column this many ones, or they are many.
 _FEWEST_ONES = 50
-_MANY_PEOPLE = 2000
+_MANY_PEOPLE, _ROUGHLY_MANY = 2000, 50
 
 
 class Law(ABC):
@@ -76,8 +76,11 @@ class _Normal(Law):
         return NormalReports(sizes, np.array(sums), pooled)
 
 
-def law_of(query: Query, epsilon: float, pair: Pair, people: float) -> Law:
-    """`people` is about how many the smaller group gives to this query."""
+def law_of(query: Query, epsilon: float, pair: Pair, people: float, *, rough: bool = False) -> Law:
+    """`people` is about how many the smaller group gives to this query.
+
+    `rough` takes the normal limit sooner, which is many times quicker for a few hundred people.
+    """
     if isinstance(query, BitQuery):
         return _OneBit(_expect(pair, lambda atoms: query.thresholds(atoms, epsilon) / SCALE))
     if isinstance(query, Selection) and query.ones == 1:
@@ -86,7 +89,7 @@ def law_of(query: Query, epsilon: float, pair: Pair, people: float) -> Law:
     if isinstance(query, HypercubeQuery) and query.width == 1:
         return _OneBit((1 + query.gain(epsilon) * _expect(pair, query.scaled_terms)) / 2)
     noise = query.rates(epsilon)[1] if isinstance(query, UnaryQuery | Selection) else 0.5
-    if people * noise < _FEWEST_ONES and people < _MANY_PEOPLE:
+    if people * noise < _FEWEST_ONES and people < (_ROUGHLY_MANY if rough else _MANY_PEOPLE):
         return _People(query, epsilon, pair)
     if isinstance(query, LaplaceQuery):
         return _laplace(query, epsilon, pair)

@@ -24,6 +24,8 @@ class StudyTrial:
     pair: Pair
     # Send every person through the client's randomiser, in place of drawing a round's counts.
     by_person: bool = False
+    # As in `law_of`.
+    rough: bool = False
 
     def __call__(self, generator: np.random.Generator) -> Iterator[bool]:
         course = Course(self.study)
@@ -31,7 +33,7 @@ class StudyTrial:
             yield course.rejects(course.finding(history, int(generator.integers(2**63))))
 
     def histories(self, course: Course, generator: np.random.Generator) -> Iterator[History]:
-        counts = None if self.by_person else _Counts(course, self.pair, generator)
+        counts = None if self.by_person else _Counts(course, self, generator)
         while counts:
             yield play(course, counts.collect)
         sources = list(zip(self.pair, self.study.sizes, strict=True))
@@ -43,8 +45,8 @@ class StudyTrial:
 class _Counts:
     """Draws each query's reports from their law, without drawing the people."""
 
-    def __init__(self, course: Course, pair: Pair, generator: np.random.Generator) -> None:
-        self._epsilon, self._pair, self._generator = course.study.epsilon, pair, generator
+    def __init__(self, course: Course, trial: StudyTrial, generator: np.random.Generator) -> None:
+        self._trial, self._generator = trial, generator
         percents = course.procedure.percents
         self._stages = [round_sizes(size, percents) for size in course.study.sizes]
         self._first_laws = self._laws(course.first_round)
@@ -54,7 +56,8 @@ class _Counts:
 
     def _laws(self, round_: Round) -> list[Law]:
         each = min(self._people(round_)) / sum(ask.weight for ask in round_.asks)
-        return [law_of(a.query, self._epsilon, self._pair, a.weight * each) for a in round_.asks]
+        epsilon, pair, rough = self._trial.study.epsilon, self._trial.pair, self._trial.rough
+        return [law_of(a.query, epsilon, pair, a.weight * each, rough=rough) for a in round_.asks]
 
     def collect(self, round_: Round) -> Sequence[Reports]:
         laws = self._first_laws if round_.number == 1 else self._laws(round_)
