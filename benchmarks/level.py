@@ -24,7 +24,7 @@ AUTO_SIZES = ((10, 10), (10, 100), (100, 1000), (2000, 200))
 
 def cases() -> Iterator[tuple[str, Pair, str, tuple[int, int], float]]:
     zipf = {d: scenarios.shares(*[np.arange(1.0, d + 1) ** -1.5] * 2) for d in (2, 8, 64)}
-    skew = {d: scenarios.densities(*[scenarios.decay(0.1)] * 2, dimensions=d) for d in (1, 2, 3)}
+    skew = {d: scenarios.densities(*[scenarios.decay(0.1)] * 2, dimensions=d) for d in (1, 2)}
     for method in ("noninteractive", "interactive", "auto"):
         for size in (5, 5000):
             yield "d = 8", zipf[8], method, (size, size), 1
@@ -35,7 +35,7 @@ def cases() -> Iterator[tuple[str, Pair, str, tuple[int, int], float]]:
         for sizes, epsilon in zip(AUTO_SIZES, (2, 1, 0.5, 1), strict=True):
             if dimensions == 1 or sizes[1] == 10 * sizes[0]:
                 yield f"{dimensions}-D", pair, "auto", sizes, epsilon
-        for method in CONTINUOUS if dimensions < 3 else ():
+        for method in CONTINUOUS:
             yield f"{dimensions}-D", pair, method, (100, 400), 1
 
 
