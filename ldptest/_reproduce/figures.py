@@ -47,7 +47,7 @@ def draw(experiment: Experiment, journal: Journal, path: Path) -> None:
             axes.set_title(", ".join([problem, *_labels(column)]), fontsize=10)
             for method in experiment.methods:
                 _plot(axes, experiment.curve(problem, column, method), experiment.axis, journal)
-            _scale(axes, experiment)
+            _scale(axes, experiment, is_null=column.get("gamma") == 0)
         across[0].set_ylabel("distance at 50% power" if experiment.finds_separation else "power")
     varied = {experiment.axis, *experiment.columns[0]}
     fixed = _labels({name: v for name, v in experiment.fixed.items() if name not in varied})
@@ -78,7 +78,7 @@ def _plot(axes: Axes, curve: list[Case], axis: str, journal: Journal) -> None:
     )
 
 
-def _scale(axes: Axes, experiment: Experiment) -> None:
+def _scale(axes: Axes, experiment: Experiment, *, is_null: bool) -> None:
     axes.set_xlabel(_SYMBOLS[experiment.axis], fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     if experiment.finds_separation or experiment.axis == "truncation_constant":
@@ -86,13 +86,15 @@ def _scale(axes: Axes, experiment: Experiment) -> None:
         axes.set_xticks(experiment.values[:: 1 if experiment.finds_separation else 2])
         axes.set_xticks([], minor=True)
         axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    if experiment.axis == "radius":
+        axes.set_xticks(experiment.values)
     if experiment.finds_separation:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
-        axes.axhline(ALPHA, color="#999999", linewidth=0.7, linestyle=":")
-        axes.set_ylim(0, 1.02 if axes.dataLim.ymax > 3 * ALPHA else 2 * ALPHA)
+        axes.axhline(ALPHA, color="#999999", linewidth=1, linestyle=":")
+        axes.set_ylim(0, max(2 * ALPHA, axes.dataLim.ymax) if is_null else 1.02)
     axes.tick_params(labelsize=8)
     axes.grid(alpha=0.2)
