@@ -77,8 +77,7 @@ def plan(
     else:
         read = read_both_groups(file, **arguments)
         domain, names, encoded = read.domain, list(read.sizes), read.people.encoded
-        answering = ~encoded.missing | (read.missing == "answer")
-        first, second = (encoded.values[answering & (read.people.groups == g)] for g in (0, 1))
+        first, second = (encoded.values[read.answering & (read.people.groups == g)] for g in (0, 1))
         given = pilot_effect(domain, first, second)
     question = ask(domain, given, people=people or None, **settings)
     with progress_bar("Simulating") as progress:

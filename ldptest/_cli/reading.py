@@ -19,6 +19,7 @@ from ldptest_protocol.domains import Domain
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest
 from ldptest_protocol.limits import MAX_CATEGORIES
+from ldptest_protocol.model import Bits
 
 both_groups_options = options.stacked(
     click.option(
@@ -63,6 +64,8 @@ class BothGroups:
     sizes: dict[str, int]
     people: People
     missing: MissingRule
+    # The rows that take part.
+    answering: Bits
 
 
 def read_both_groups(
@@ -95,12 +98,13 @@ def read_both_groups(
     reading = table.read(domain, names)
     note_reading(reading, domain, names, missing)
     people = reading.people
-    answering = people.groups[~people.encoded.missing | (missing == "answer")]
-    sizes = {name: int(np.count_nonzero(answering == index)) for index, name in enumerate(names)}
+    answering = ~people.encoded.missing | (missing == "answer")
+    counts = np.bincount(people.groups[answering], minlength=2).tolist()
+    sizes = dict(zip(names, counts, strict=True))
     for name, size in sizes.items():
         if size < 2:
             raise InvalidInputError(f"group {quote(name)} has {size} people, and needs at least 2")
-    return BothGroups(domain, sizes, people, missing)
+    return BothGroups(domain, sizes, people, missing, answering)
 
 
 def _split(categories: str) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from ldptest._baselines import CATEGORICAL, CONTINUOUS, Baseline, Setting
-from ldptest._simulation.distributions import Pair
+from ldptest._simulation.distributions import Pair, sample_pair
 from ldptest._simulation.engine import rate_of
 from ldptest._simulation.problems import paper_pair, trial_on
 from ldptest._simulation.search import Search
@@ -94,7 +94,6 @@ class _BaselineTrial:
     sizes: tuple[int, int]
 
     def __call__(self, generator: np.random.Generator) -> Iterator[bool]:
-        sources = list(zip(self.pair, self.sizes, strict=True))
         while True:
-            x, y = (source.sample(size, generator).ravel() for source, size in sources)
+            x, y = (values.ravel() for values in sample_pair(self.pair, self.sizes, generator))
             yield self.baseline.rejects(x, y, self.setting, generator)

@@ -48,6 +48,10 @@ class Distribution:
 Pair = tuple[Distribution, Distribution]
 
 
+def sample_pair(pair: Pair, sizes: tuple[int, int], generator: np.random.Generator) -> list[Values]:
+    return [each.sample(size, generator) for each, size in zip(pair, sizes, strict=True)]
+
+
 def _grid(points: Floats) -> tuple[int, ...]:
     dimensions: int = points.shape[1]
     return (_CELLS[dimensions],) * dimensions

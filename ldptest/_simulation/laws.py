@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ldptest._simulation.distributions import Distribution, Pair
+from ldptest._simulation.distributions import Distribution, Pair, sample_pair
 from ldptest._simulation.normal import Moments, NormalReports, OneHotReports
 from ldptest._simulation.people import seeded
 from ldptest_protocol.model import Floats, Values
@@ -55,7 +55,7 @@ class _People(Law):
         self._query, self._epsilon, self._pair = query, epsilon, pair
 
     def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports:
-        groups = [each.sample(n, generator) for each, n in zip(self._pair, sizes, strict=True)]
+        groups = sample_pair(self._pair, sizes, generator)
         views = self._query.answer(np.concatenate(groups), self._epsilon, seeded(generator))
         return PackedReports(views[: sizes[0]], views[sizes[0] :], self._query.width)
 

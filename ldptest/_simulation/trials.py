@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldptest._simulation.distributions import Pair
+from ldptest._simulation.distributions import Pair, sample_pair
 from ldptest._simulation.laws import Law, law_of
 from ldptest._simulation.people import ask_people, play, seeded
 from ldptest_protocol.rounds import Round
@@ -36,9 +36,8 @@ class StudyTrial:
         counts = None if self.by_person else _Counts(course, self, generator)
         while counts:
             yield play(course, counts.collect)
-        sources = list(zip(self.pair, self.study.sizes, strict=True))
         while True:
-            groups = [source.sample(size, generator) for source, size in sources]
+            groups = sample_pair(self.pair, self.study.sizes, generator)
             yield ask_people(course, groups, seeded(generator))
 
 
