@@ -3,6 +3,7 @@
 import logging
 import numbers
 import os
+import re
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -27,6 +28,14 @@ _log = logging.getLogger("ldptest")
 
 _LONG_POLL_SECONDS = 30
 _LEAST_SECONDS_BETWEEN_POLLS = 1.0
+_WAITING = (
+    "Waiting for round %d, with %s people. It opens when round %d is full, or its deadline or the "
+    "operator closes it. It is safe to stop, and to submit again later."
+)
+_ENDED_FIRST = (
+    "The study ended before %s of these people were asked. Tell the operator: it took whoever came "
+    "first, so a difference between holders may show as one between groups."
+)
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,8 @@ class Client:
         for name, limit in (limits if budget is None else limits | {"budget": budget}).items():
             if not isinstance(limit, numbers.Real) or not float(limit) >= 0:
                 raise InvalidInputError(f"{name}: expected a number that is not negative")
+        if digest is not None and not re.fullmatch("[0-9a-f]{64}", str(digest)):
+            raise InvalidInputError("digest: expected 64 lower-case hex digits")
         self._id, self._path = study_id, study_path(study_id)
         self._max_epsilon, self._digest = max_epsilon, digest
         with ExitStack() as opened:
@@ -120,7 +131,7 @@ class Client:
         A value that does not fit the study's domain is answered as missing, since silence
         would tell the aggregator that it does not fit.
         """
-        study, ids = self._study(), np.array([person], object)
+        study, ids = self._listen().study, np.array([person], object)
         try:
             encoded = study.domain.encode(np.array([value], object))
         except InvalidInputError:
@@ -147,16 +158,12 @@ class Client:
             missing: "drop" leaves out people with a missing value, which reveals that it is.
             wait: Whether to wait for later rounds. If not, call again when one is open.
         """
-        study = self._study()
+        study = self._listen().study
         people = gather(study, study.domain.encode(values), group, ids)
         return self._take_part(study, people, missing, wait)
 
-    def _study(self) -> Study:
-        return self._listen().study
-
-    def _preview(self, people: People, missing: MissingRule) -> Preview:
-        """Make every check of `_take_part`, but randomise and upload nothing."""
-        news = self._listen()
+    def _preview(self, news: Announcement, people: People, missing: MissingRule) -> Preview:
+        """Make the checks of `_take_part`, with no request that would show that they passed."""
         groups = rosters(news.study, people, missing)
         unasked = Enrolment(self._ledger, self._id, news.study, groups, people.source).unasked()
         earlier = sum(int(roster.taking_part.sum()) for roster in groups) - unasked
@@ -173,6 +180,12 @@ class Client:
         earlier = sum(int(roster.taking_part.sum()) for roster in groups) - unasked
         if earlier and not unasked and people.ids is None:
             _log.warning("Without ids, these rows are taken for the ones that have answered.")
+        if earlier and (elsewhere := enrolment.in_the_other_group()):
+            _log.warning(
+                "%s of these ids have answered in the other group, and are not asked again. If "
+                "they are other people, use ids that differ, or another ledger.",
+                f"{elsewhere:,}",
+            )
         seen, seconds = 0, 0
         while unasked:
             asked_at = time.monotonic()
@@ -183,8 +196,9 @@ class Client:
                 now_sent, now_late = self._flush()
                 sent, late = sent + now_sent, late + now_late
                 if unasked and wait:
-                    _log.info("Waiting for round %d, with %s people.", seen + 1, f"{unasked:,}")
+                    _log.info(_WAITING, seen + 1, f"{unasked:,}", seen)
             elif news.state == "finished":
+                _log.warning(_ENDED_FIRST, f"{unasked:,}")
                 break
             elif seconds:
                 time.sleep(max(0, asked_at + _LEAST_SECONDS_BETWEEN_POLLS - time.monotonic()))

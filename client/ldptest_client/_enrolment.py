@@ -48,6 +48,16 @@ class Enrolment:
         with self._ledger.transaction():
             return sum(int(waiting.sum()) for _, waiting, _ in self._survey())
 
+    def in_the_other_group(self) -> int:
+        """How many of the ids have answered for the other group."""
+        with self._ledger.transaction():
+            entries = [e for e in self._ledger.entries(self._id) if e.answered and e.id_kind]
+        return sum(
+            int(_among(roster, [e for e in entries if e.group != roster.group]).sum())
+            for roster in self._rosters
+            if roster.id_kind
+        )
+
     def answer(self, round_: Round, needed: Mapping[str, int]) -> int:
         """Put this holder's share of the round in the outbox, and say how many still wait."""
         left, shares = 0, []
@@ -86,6 +96,8 @@ class Enrolment:
                 self._check_same_rows(roster, listings[roster.group], own[0].source)
                 # Once the fingerprint is gone, the rows cannot be recognised any more.
                 waiting &= listings[roster.group].fingerprint is not None
+            if roster.id_kind and self._source and waiting.any():
+                self._check_same_ids(roster, own)
             self._check_budget(roster, waiting)
             surveyed.append((roster, waiting, own))
         return surveyed
@@ -116,6 +128,15 @@ class Enrolment:
         else:
             return
         raise PrivacyError(f"in this ledger, group {roster.group!r} {change}. {_ADVICE}")
+
+    def _check_same_ids(self, roster: Roster, entries: Sequence[Entry]) -> None:
+        before = [e for e in entries if (e.source, e.group) == (self._source, roster.group)]
+        if before and not _among(roster, before).any():
+            raise PrivacyError(
+                f"group {roster.group!r} of this file has none of the ids that it had before. If "
+                "they are written in a new way, people would answer twice, so nothing new was "
+                "sent. If these are other people, give the file another name."
+            )
 
     def _check_budget(self, roster: Roster, waiting: Bits) -> None:
         budget = self._ledger.budget()

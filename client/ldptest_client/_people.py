@@ -28,7 +28,8 @@ from ldptest_protocol.study import Study
 Keys = NDArray[np.uint64]
 MissingRule = Literal["answer", "drop"]
 
-_WHOLE_WITH_ZEROS = re.compile(r"([+-]?\d[\d,. ']*)[.,]0+")
+_WHOLE_WITH_ZEROS = re.compile(r"(-?\d[\d,. ']*)[.,]0+")
+_PLAIN_NUMBER = re.compile(r"(-?)(\d+)(?:[.,](\d+))?")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+\d{1,2}")
 # A spreadsheet shortens numbers of 12 digits when it saves text, and cannot hold 16.
 _ROUNDED_FROM, _INEXACT_FROM = 10**11, 10**15
@@ -107,7 +108,7 @@ def id_keys(ids: Iterable[str]) -> Keys:
 
 
 def id_digest(text: str) -> bytes:
-    """A hash that survives re-saving: "01007", "1007", "1007.0" and "1,007" are one id."""
+    """A hash that survives re-saving: "01007", "+1007", "1007.0" and "1,007" are one id."""
     key = text if text.isdecimal() and text.isascii() else _plain_id(text)
     key = key.lstrip("0") if key.isdecimal() else key
     return hashlib.blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
@@ -116,9 +117,13 @@ def id_digest(text: str) -> bytes:
 def _plain_id(text: str) -> str:
     if is_missing(text):
         raise InvalidInputError("every person needs an id, and one is missing")
-    key = without_thousands(fold(text))
+    # Saving as a number drops a telephone number's plus, and a spreadsheet's mark for text.
+    key = without_thousands(fold(text).removeprefix("'").removeprefix("+"))
     if whole := _WHOLE_WITH_ZEROS.fullmatch(key):
-        return without_thousands(whole[1])
+        key = without_thousands(whole[1])
+    if plain := _PLAIN_NUMBER.fullmatch(key):
+        sign, units, fraction = plain.groups("")
+        return f"{sign}{units.lstrip('0') or 0}.{fraction.rstrip('0')}".removesuffix(".")
     if _SCIENTIFIC.fullmatch(key):
         number = Decimal(key.replace(",", "."))
         zeros = number.as_tuple().exponent
@@ -135,8 +140,8 @@ def check_distinct(ids: Keys) -> None:
     ranked = np.sort(ids)
     if repeats := np.count_nonzero(ranked[1:] == ranked[:-1]):
         raise InvalidInputError(
-            f"ids: {repeats:,} row(s) repeat an earlier id, ignoring case and leading zeros. "
-            "A person answers once, so keep one row for each."
+            f"ids: {repeats:,} row(s) repeat an earlier id, ignoring case and how a number is "
+            "written. A person answers once, so keep one row for each."
         )
 
 

@@ -31,8 +31,10 @@ class _PassingFault(AggregatorError):
 
 
 def study_path(study_id: str) -> str:
-    if not re.fullmatch(STUDY_ID_PATTERN, study_id):
-        raise InvalidInputError(f"{study_id[:40]!r} is not a study id, which has 16 hex digits")
+    if not isinstance(study_id, str) or not re.fullmatch(STUDY_ID_PATTERN, study_id):
+        raise InvalidInputError(
+            f"{str(study_id)[:40]!r} is not a study id, which has 16 hex digits"
+        )
     return f"/v1/studies/{study_id}"
 
 
@@ -40,11 +42,11 @@ class Transport:
     def __init__(self, server: str, token: str, patience: float) -> None:
         try:
             url = httpx.URL(server)
-        except httpx.InvalidURL:
+        except (httpx.InvalidURL, TypeError):
             url = httpx.URL()
         if url.scheme not in {"http", "https"} or not url.host:
             raise InvalidInputError(f"server: {server!r} is not an http:// or https:// address")
-        if not re.fullmatch(r"[!-~]+", token):
+        if not isinstance(token, str) or not re.fullmatch(r"[!-~]+", token):
             raise InvalidInputError("token: expected printable ASCII with no spaces")
         self._http = httpx.Client(
             base_url=url,

@@ -56,6 +56,11 @@ format_options = options.stacked(
         metavar="TEXT",
         help="Also stands for no value, such as -99. Repeat it for more.",
     ),
+    click.option(
+        "--empty-rows",
+        type=click.Choice(["people", "skip"]),
+        help="Whether an empty row is a person with no value.",
+    ),
 )
 
 

@@ -89,7 +89,8 @@ def read_both_groups(
         raise InvalidInputError("give one --bounds LO HI for each --column")
     labels = [] if categories is None else _split(categories)
     layout, known = Layout(columns, group_column), [*labels, *(groups or ())]
-    table = Table(file, layout, take_format(file_format), numeric=bool(bounds), labels=known)
+    form = take_format(file_format)
+    table = Table(file, layout, form, numeric=bool(bounds), labels=known, private=False)
     names = _group_names(table, groups)
     if not bounds and categories is None:
         labels = _categories_in(table, columns[0], names)

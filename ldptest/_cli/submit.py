@@ -93,12 +93,13 @@ def submit(
         scratch_copy(ledger) if dry_run else nullcontext(ledger) as ledger_in_use,
         Client(server, study_id, token, ledger=ledger_in_use, **arguments) as client,
     ):
-        study = client._study()
+        news = client._listen()
+        study = news.study
         note(f"Study {study.name!r}, at epsilon {study.epsilon:g}.")
         reading = _read(file, layout, form, study)
         note_reading(reading, study.domain, study.group_names, missing)
         if dry_run:
-            show_dry_run(study, reading, client._preview(reading.people, missing), as_json)
+            show_dry_run(study, reading, client._preview(news, reading.people, missing), as_json)
             return
         receipt = client._take_part(study, reading.people, missing, wait)
     if as_json:
@@ -127,5 +128,5 @@ def _show_receipt(receipt: Receipt, waited: bool) -> None:
     if receipt.late:
         say(f"{receipt.late:,} views arrived after their round closed, and do not count.")
     if receipt.unasked:
-        why = "the study ended first" if waited else "run this again when the next round is open"
+        why = "the study ended first" if waited else "if another round opens, run this again"
         say(f"{receipt.unasked:,} people have not answered: {why}.")

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Context, Decimal
+from itertools import permutations
 
 import numpy as np
 
@@ -72,6 +73,10 @@ class LabelIndex:
     def __init__(self, labels: Sequence[str]) -> None:
         self._exact = {label: position for position, label in enumerate(labels)}
         self._folded, self._loose = _unique_keys(labels, fold), _unique_keys(labels, loosen)
+        for declared, alike in permutations((("true", "false"), ("1", "0"))):
+            if self._loose.keys() >= set(declared):
+                places = (self._loose[key] for key in declared)
+                self._loose = dict(zip(alike, places, strict=True)) | self._loose
 
     def find(self, text: str) -> int | None:
         exact = self._exact.get(text, self._exact.get(text.strip()))

@@ -165,6 +165,32 @@ def test_bad_rows_stop_the_run_before_anything_is_sent(aggregator, connect, argu
     assert study.status()["reports"] == 0
 
 
+def test_ids_that_answered_in_the_other_group_are_pointed_out(aggregator, connect, caplog):
+    with connect(aggregator.create(99, 99, method="noninteractive")) as client:
+        client.submit(VALUES, group="A", ids=range(20))
+        client.submit(VALUES, group="A", ids=range(20))
+        assert "other group" not in caplog.text
+        assert client.submit(VALUES, group="B", ids=range(15, 35)).sent == 15
+    assert "5 of these ids have answered in the other group" in caplog.text
+
+
+def test_a_holder_who_comes_too_late_hears_what_that_means(aggregator, connect, caplog):
+    study = aggregator.create(10, 10, method="noninteractive")
+    with connect(study) as first, connect(study, "second") as second:
+        first.submit(VALUES, group=["A", "B"] * 10)
+        assert second.submit(VALUES, group="A").unasked == 20
+    assert caplog.text.count("took whoever came first") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("digest", ""), ("token", None), ("server", None), ("study_id", None)]
+)
+def test_an_unset_setting_is_named(aggregator, tmp_path, name, value):
+    settings = {"server": aggregator.url, "study_id": "0" * 16, "token": "t", name: value}
+    with pytest.raises(InvalidInputError, match=name.replace("_", " ")):
+        Client(**settings, ledger=tmp_path / "ledger")
+
+
 def test_a_damaged_or_newer_ledger_is_refused_and_left_alone(aggregator, connect, tmp_path):
     study = aggregator.create()
     (tmp_path / "text").write_text("not a database" * 100)

@@ -15,7 +15,9 @@ def read(tmp_path, caplog):
     """
     caplog.set_level(logging.INFO, "ldptest")
 
-    def read(content, domain, column="value", *, other=None, group_column=None, **form):
+    def read(
+        content, domain, column="value", *, other=None, group_column=None, private=True, **form
+    ):
         path = content
         if isinstance(content, str | bytes):
             path = tmp_path / "people"
@@ -23,7 +25,7 @@ def read(tmp_path, caplog):
         numeric = isinstance(domain, tuple)
         layout = Layout([column], group_column, "A", form.pop("id_column", None))
         labels = ["A", "B", *(() if numeric else domain)]
-        table = Table(path, layout, Format(**form), numeric=numeric, labels=labels)
+        table = Table(path, layout, Format(**form), numeric=numeric, labels=labels, private=private)
         if numeric:
             read.last = table.read(Continuous(bounds=[domain]), ["A", "B"])
             numbers = read.last.people.encoded.values[:, 0] * (domain[1] - domain[0]) + domain[0]

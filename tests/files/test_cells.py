@@ -62,7 +62,23 @@ def test_any_formatted_number_is_read_back(units, places, separator):
     ids=range(10),
 )
 def test_the_rest_of_the_file_tells_the_decimal_mark(read, content, bounds, first):
-    assert read(content, bounds)[0] == first
+    assert read(content, bounds, private=False)[0] == first
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        (column("1.234", "2,5", *["7"] * 5000, "3,5"), 1234),
+        (column("1,234", "2,5", "0,125", delimiter=","), 1.234),
+        (column("1,234", "2.5", delimiter=","), 1234),
+        (column("1,234", 7, delimiter=","), 1234),
+        (column("1,234", 7, beside="2,5"), 1.234),
+        (column("2.140", 700), 2140),
+    ],
+    ids=range(6),
+)
+def test_for_rows_to_be_sent_the_mark_rests_on_more_than_one(read, content, first):
+    assert read(content, WIDE)[0] == first
 
 
 @pytest.mark.parametrize("bounds", [WIDE, (0, 500)])
@@ -76,7 +92,7 @@ def test_a_mark_that_nothing_settles_needs_the_option(read, bounds):
 @pytest.mark.parametrize("delimiter", ",;")
 def test_thousands_are_not_inferred_if_most_numbers_would_then_be_clipped(read, delimiter):
     with pytest.raises(InvalidInputError, match="--decimal point or"):
-        read(column("1,250", "2,500", 300, delimiter=delimiter), (0, 500))
+        read(column("1,250", "2,500", 300, delimiter=delimiter), (0, 500), private=False)
 
 
 def test_the_option_is_held_to(read):
@@ -103,6 +119,13 @@ def test_labels_in_other_spellings(read):
     assert read(column("1.000"), ["1", "1000", "rest"], other="rest") == ["rest"]
 
 
+def test_truth_values_and_bits_stand_for_each_other(read):
+    assert read(column("TRUE", "false", "1.0"), ["0", "1"]) == ["1", "0", "1"]
+    assert read(column("1.0", "0", "true"), ["True", "False"]) == ["True", "False", "True"]
+    assert read(column("TRUE", "1"), ["1", "2", "rest"], other="rest") == ["rest", "1"]
+    assert read(column("TRUE", "1."), ["0", "1", "true", "false"]) == ["true", "1"]
+
+
 def test_a_declared_category_is_never_a_missing_mark(read):
     assert read(column("NA", "none", "N/A", ""), ["NA", "None"]) == ["NA", "None", None, None]
     assert read.last.missing == {"N/A": 1, "": 1}
@@ -127,6 +150,9 @@ def test_rows_of_other_groups_are_counted_and_not_checked(read):
     "spellings",
     [
         ("100000", "0100000", "100000.0", "100,000", "100.000", "100,000.00", "1e+05", '="100000"'),
+        ("+14155550100", "14155550100", "'14155550100", "'+14155550100", "14155550100.0"),
+        ("-007", "-7", "-7.0"),
+        ("12.10", "12.1", "012,100000"),
         ("ab-\u00e9", " AB\u2013E\u0301"),
     ],
 )
@@ -137,7 +163,7 @@ def test_an_id_survives_resaving(spellings):
 def test_ids_keep_the_keys_that_ledgers_hold():
     assert id_digest("007").hex() == "e75017cace788f82"
     assert id_digest(" Ab-\u00c9").hex() == "fb0fdf3ee6086263"
-    assert id_digest("1.1") != id_digest("1.10")
+    assert len(set(map(id_digest, ["7", "-7", "7.1", "70", "7.01", "-7.1"]))) == 6
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,23 @@ def test_once_all_have_answered_a_resorted_file_sends_nothing(aggregator, submit
     assert study.status()["reports"] == 20
 
 
+def test_ids_that_are_all_written_anew_are_refused(aggregator, submit):
+    study = aggregator.create(99, 99, method="noninteractive")
+    submit(study, table(), *WITH_IDS)
+    refused = submit(study, table([f"P-{row}" for row in ROWS]), *WITH_IDS)
+    assert refused.exit_code == 1 and "none of the ids that it had" in refused.stderr
+    assert study.status()["reports"] == 20
+
+
+def test_the_aggregator_cannot_tell_whether_a_dry_run_passed(aggregator, submit):
+    study, seen = aggregator.create(), {}
+    for last in ("1,A,a", "1,A,oops"):
+        with Mock(lambda request: forward(request, aggregator.url)) as proxy:
+            done = submit(study, table([*ROWS, last]), *COLUMNS, "--dry-run", server=proxy.url)
+        seen[done.exit_code] = [request.path for request in proxy.requests]
+    assert seen[0] == seen[1]
+
+
 def test_a_fault_on_the_last_line_stops_everything(aggregator, submit):
     study = aggregator.create(9000, 9000)
     done = submit(study, table([*ROWS * 500, "1,A,oops"]), *COLUMNS)

@@ -73,8 +73,8 @@ def test_a_label_may_be_the_name_of_its_column(read):
     assert read("smoker\nsmoker\nnever", ["smoker", "never"], "smoker") == ["smoker", "never"]
 
 
-def test_in_one_column_an_empty_line_is_reported_and_empty_quotes_are_a_person(read, caplog):
-    assert read('value\n1\n\n""\n  \n2\n\n', BOUNDS) == [1, None, 2]
+def test_in_one_column_empty_quotes_are_a_person_and_closing_empty_lines_are_not(read, caplog):
+    assert read('value\n""\n1\n""\n2\n  \n\n', BOUNDS) == [None, 1, None, 2]
     assert "Left out 2 empty line(s)" in caplog.text
 
 

@@ -1,26 +1,19 @@
 """The rows below the header: which of them are people, and that each has all its fields."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
+from ldptest_client._table.empty_rows import EmptyRows
 from ldptest_client._table.header import Header, Wanted
-from ldptest_client._table.numerals import is_numeral
 from ldptest_client._table.scan import ROWS_PER_BLOCK, Block, Record, filled, log
+from ldptest_client._table.trimmings import Trimmings
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import fold, is_missing, quote
+from ldptest_protocol.labels import fold, quote
 
 _MOST_FOOTER_ROWS = 50
-_SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|sum|mean|average|median|summe|gesamt|totale|totaal|suma|razem"
-    "|\u0438\u0442\u043e\u0433\u043e|\u5408\u8ba1|\u603b\u8ba1|\u5408\u8a08|\ud569\uacc4):?"
-)
 # Markdown and SQL shells draw a line below the header.
 _RULE = re.compile(r"(?=.*-{4})[-+: ]+")
-_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
-# A Markdown fence, and the end-of-file mark of old Windows programs.
-_END_MARKS = ("```", "\x1a")
 
 
 class Body:
@@ -30,19 +23,20 @@ class Body:
         self,
         sample: Sequence[Record],
         rest: Iterator[Record],
+        empty: EmptyRows,
         header: Header,
         wanted: Wanted,
         unit: str,
     ) -> None:
         self._header, self._unit, self._rest = header, unit, rest
-        self._labels = {fold(label) for label in wanted.labels}
-        self._skipped = wanted.form.skip_lines
+        self._wanted, self._empty = wanted, empty
         self._titles = sample[: header.start - (header.record is not None)]
         self._sample = sample[header.start :]
         self._names = [] if header.record is None else header.record[1]
         self._keys = [fold(name) for name in filled(self._names)]
         self._width, self._widths = self._allowed_widths()
-        self._repeats = self._gaps = 0
+        self._trimmings = Trimmings(self._sample, header, wanted)
+        self._repeats = 0
 
     def blocks(self) -> Iterator[Block]:
         if self._titles:
@@ -51,7 +45,7 @@ class Body:
         if self._header.record and sample and _RULE.fullmatch("".join(sample[0][1])):
             self._left_out(sample[0], "a ruled line")
             sample = sample[1:]
-        elif self._header.record and len(sample) > 2 and self._is_units(sample[0][1]):
+        elif self._header.record and len(sample) > 2 and self._trimmings.is_units(sample[0][1]):
             self._left_out(sample[0], "units")
             sample = sample[1:]
         records = chain(sample, self._rest)
@@ -59,18 +53,16 @@ class Body:
         held = list(islice(records, _MOST_FOOTER_ROWS))
         while more := list(islice(records, ROWS_PER_BLOCK)):
             held += more
-            yield self._block(held[:-_MOST_FOOTER_ROWS], held[-_MOST_FOOTER_ROWS][0])
+            yield self._block(held[:-_MOST_FOOTER_ROWS])
             held = held[-_MOST_FOOTER_ROWS:]
-        if held := self._without_footer(held):
-            yield self._block(held, held[-1][0] + 1)
+        end = self._trimmings.footer_start(held)
+        if end < len(held):
+            self._left_out(held[end], "a footer", more=len(held) - end - 1)
+        yield self._block(held[:end])
+        if lines := self._empty_people(held[end - 1][0] if end else 0):
+            yield lines, [[""] * len(lines)] * len(self._header.places)
         if self._repeats:
             log.info("Left out %s repeat(s) of the header.", f"{self._repeats:,}")
-        if self._gaps and not self._skipped:
-            log.warning(
-                "Left out %s empty %s(s). If they are people with no value, write NA in them.",
-                f"{self._gaps:,}",
-                self._unit,
-            )
 
     def _allowed_widths(self) -> tuple[int, set[int]]:
         """The fields that may hold text, and the widths that a closing delimiter may give."""
@@ -81,9 +73,7 @@ class Body:
         width = max(width, named)
         return min(width, len(names)), {named, len(names), width}
 
-    def _block(self, records: list[Record], next_line: int) -> Block:
-        if self._widths == {1}:
-            self._gaps += next_line - records[0][0] - len(records)
+    def _block(self, records: list[Record]) -> Block:
         width, last = self._width, self._names[self._width - 1 : self._width]
         people = [
             record
@@ -105,7 +95,7 @@ class Body:
             and all(
                 fold(cell).strip('"') == key for cell, key in zip(cells, self._keys, strict=True)
             )
-            and not self._has_label(row)
+            and not self._trimmings.has_label(row)
         )
         self._repeats += repeat
         return not repeat
@@ -119,61 +109,17 @@ class Body:
             f"or give --skip-lines {line} if it is not a person, or the right --delimiter."
         )
 
-    def _has_label(self, row: list[str]) -> bool:
-        places = [place for place in self._header.places if place < len(row)]
-        return any(fold(row[place]) in self._labels for place in places)
-
-    def _is_units(self, row: list[str]) -> bool:
-        """Whether the first row has only words such as "kg" above columns of numbers."""
-        below = [cells for _, cells in self._sample[1:] if len(cells) == len(row)]
-        if not below or self._has_label(row):
-            return False
-        signs = 0
-        for cell, column in zip(row, zip(*below, strict=True), strict=True):
-            values = [value for value in column if not is_missing(value)]
-            if not cell.strip():
-                signs += 2 * (len(values) == len(column))
-            elif cell in column or is_numeral(cell) or not values:
-                return False
-            elif _BRACKETED.fullmatch(cell.strip()) and not is_missing(cell):
-                if any(_BRACKETED.fullmatch(value.strip()) for value in values):
-                    return False
-                signs += 2
-            elif 2 * sum(map(is_numeral, values)) > len(values):
-                signs += not is_missing(cell)
-            else:
-                return False
-        return signs >= 2
-
-    def _without_footer(self, last: list[Record]) -> list[Record]:
-        """Leave out totals and remarks at the end, unless their text occurs among the data."""
-        seen = Counter(
-            (place, fold(cell))
-            for _, row in dict([*self._sample, *last]).items()
-            for place, cell in enumerate(row)
-        )
-        usual_step = min((b[0] - a[0] for a, b in pairwise(last)), default=1)
-        end = len(last)
-        for index in range(len(last) - 1, 0, -1):
-            line, row = last[index]
-            cells = filled(row)
-            if not cells or self._has_label(row) or seen[row.index(cells[0]), fold(cells[0])] > 1:
-                break
-            text = fold(cells[0])
-            summary = _SUMMARY.fullmatch(text) and all(
-                is_numeral(cell) or is_missing(cell) for cell in cells[1:]
-            )
-            lone = len(cells) == 1 < self._header.width and not is_numeral(text)
-            set_apart = line - last[index - 1][0] > usual_step
-            if text in _END_MARKS or (summary and any(map(is_numeral, cells))):
-                end = index
-            elif not lone:
-                break
-            elif set_apart or (len(row) == 1 and " " in text):
-                end = index
-        if end < len(last):
-            self._left_out(last[end], "a footer", more=len(last) - end - 1)
-        return last[:end]
+    def _empty_people(self, last: int) -> Sequence[int]:
+        """A person with no value has an empty row, unless a group or an id is given for each."""
+        layout, header = self._wanted.layout, self._header
+        if layout.group_column is not None or layout.id_column is not None:
+            return []
+        rows = [row for _, row in self._sample if len(row) in self._widths]
+        others = set(range(min(self._widths))) - set(header.places)
+        told_apart = any(all(row[place].strip() for row in rows) for place in others)
+        top = header.record[0] if header.record else self._titles[-1][0] if self._titles else 0
+        ask = self._wanted.private and not told_apart
+        return self._empty.people(self._widths, top, last, ask=ask)
 
     def _left_out(self, record: Record, kind: str, more: int = 0) -> None:
         line, row = record

@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
-from ldptest_protocol.labels import fold
+from ldptest_protocol.labels import LabelIndex, fold
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,6 +79,12 @@ class CodePages:
         if merit(page)[0] and page != "utf-8":
             self.confirmed = page
         return [text if text.isascii() else _decode(text, page) for text in texts]
+
+
+def as_declared(text: str, labels: LabelIndex) -> str | None:
+    """The text in the first code page that makes it a label, whatever the other cells hold."""
+    readings = (_decode(text, page) for page in _CANDIDATES)
+    return next((reading for reading in readings if labels.find(reading) is not None), None)
 
 
 def _decode(text: str, page: str) -> str:

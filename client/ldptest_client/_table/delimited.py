@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from ldptest_client._table.body import Body
 from ldptest_client._table.code_pages import ADVICE, marked_encoding
+from ldptest_client._table.empty_rows import EmptyRows
 from ldptest_client._table.header import Wanted, find_header, header_index, usual_width
 from ldptest_client._table.layout import DELIMITERS, LineSet
 from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, is_blank
@@ -31,14 +32,15 @@ def scan_text(file: BinaryIO, start: bytes, wanted: Wanted) -> Scan:
     if first and (hint := _EXCEL_HINT.fullmatch(first[0])):
         delimiter, first[0] = delimiter or hint[1], "\n"
     delimiter = delimiter or _find_delimiter(first, wanted)
-    records = _records(chain(first, lines), delimiter, form.skip_lines)
+    empty = EmptyRows(form, "line")
+    records = _records(chain(first, lines), delimiter, form.skip_lines, empty)
     sample = list(islice(records, SAMPLE_ROWS))
     header = find_header(sample, wanted, "line")
     if header.record is None and form.delimiter is None and delimiter == ",":
         _check_not_decimal_commas(sample, header.places)
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), repr(delimiter))
     description = f"{name}-separated text" if header.width > 1 else "text of one column"
-    blocks = Body(sample, records, header, wanted, "line").blocks()
+    blocks = Body(sample, records, empty, header, wanted, "line").blocks()
     return Scan(description, "line", header.names, blocks, sample[header.start :], delimiter)
 
 
@@ -58,7 +60,9 @@ def _lines(file: BinaryIO, given: str | None, marked: str) -> Iterator[str]:
             ) from None
 
 
-def _records(lines: Iterable[str], delimiter: str, skipped: LineSet) -> Iterator[Record]:
+def _records(
+    lines: Iterable[str], delimiter: str, skipped: LineSet, empty: EmptyRows | None = None
+) -> Iterator[Record]:
     """The rows that are not blank. Stray spaces and quotes are forgiven within a line only."""
     taken: list[str] = []
 
@@ -79,6 +83,8 @@ def _records(lines: Iterable[str], delimiter: str, skipped: LineSet) -> Iterator
                 next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
             if row and (row[0].strip() or not is_blank(row)):
                 yield number, row
+            elif empty:
+                empty.add(number, len(row))
             number += len(taken)
             taken.clear()
     except csv.Error:

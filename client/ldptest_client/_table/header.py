@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ldptest_client._table.code_pages import ADVICE, CodePages, is_undecoded
-from ldptest_client._table.layout import Format
+from ldptest_client._table.layout import Format, Layout
 from ldptest_client._table.scan import Record, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, loosen, nearest, quote, suggest
@@ -17,11 +17,18 @@ _BY_NUMBER = "If the file has no header, give --no-header to take columns by num
 class Wanted:
     """What a scan looks for."""
 
-    names: Sequence[str]
+    layout: Layout
+    numeric: bool
     # Groups and categories that are known beforehand. A row that has one is surely a person.
     labels: Sequence[str]
     form: Format
+    # The rows will be sent, so no value may change how another row is read, or who takes part.
+    private: bool
     pages: CodePages = field(default_factory=CodePages)
+
+    @property
+    def names(self) -> list[str]:
+        return self.layout.names
 
 
 @dataclass(frozen=True)

@@ -46,8 +46,9 @@ class IdColumn:
             first, second = np.flatnonzero(kept & (everyone == repeated[0]))[:2].tolist()
             raise InvalidInputError(
                 f"{self._unit}s {lines[first]:,} and {lines[second]:,} have the same "
-                f"{quote(self.name)}, ignoring case and leading zeros, and {len(repeated):,} "
-                "repeat(s) in all. A person answers once, so keep one row for each."
+                f"{quote(self.name)}, ignoring case and how a number is written, and "
+                f"{len(repeated):,} repeat(s) in all. A person answers once, so keep one row for "
+                "each."
             )
         del ranked
         return everyone if kept.all() else everyone[kept]

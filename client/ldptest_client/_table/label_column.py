@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ldptest_client._table.code_pages import ADVICE, is_undecoded, looks_western
+from ldptest_client._table.code_pages import ADVICE, as_declared, is_undecoded, looks_western
 from ldptest_client._table.header import Wanted
 from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
@@ -55,6 +55,12 @@ class LabelColumn:
     def texts(self) -> list[str]:
         """What each code stands for. The holder's own marks of a missing value give ""."""
         texts = self._wanted.pages.decode(list(self._seen), self._wanted.labels)
+        if self._wanted.private:
+            declared = LabelIndex(self._wanted.labels)
+            texts = [
+                text if raw.isascii() else as_declared(raw, declared) or text
+                for raw, text in zip(self._seen, texts, strict=True)
+            ]
         if self._wanted.form.missing_marks:
             marks = LabelIndex(self._wanted.form.missing_marks)
             return [text if marks.find(text) is None else "" for text in texts]

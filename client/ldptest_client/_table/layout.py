@@ -46,3 +46,4 @@ class Format:
     delimiter: str | None = None
     decimal: DecimalMark | None = None
     missing_marks: Sequence[str] = ()
+    empty_rows: Literal["people", "skip"] | None = None

@@ -3,13 +3,15 @@
 import math
 import re
 from array import array
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ldptest_client._table.decimal_mark import infer_mark
-from ldptest_client._table.layout import DecimalMark, Format
+from ldptest_client._table.decimal_mark import Doubt, best_guess, private_guess
+from ldptest_client._table.header import Wanted
+from ldptest_client._table.layout import DecimalMark
 from ldptest_client._table.numerals import readings
 from ldptest_client._table.scan import Scan, StoredNumber, log
 from ldptest_protocol.errors import InvalidInputError
@@ -24,13 +26,16 @@ _OPTION = "--decimal point or --decimal comma"
 
 
 class NumberColumn:
-    def __init__(self, name: str, scan: Scan, form: Format) -> None:
-        self._name, self._scan, self._given = name, scan, form.decimal
-        self._marks = {fold(mark) for mark in form.missing_marks}
+    def __init__(self, name: str, scan: Scan, wanted: Wanted) -> None:
+        self._name, self._scan, self._given = name, scan, wanted.form.decimal
+        self._private = wanted.private
+        self._marks = {fold(mark) for mark in wanted.form.missing_marks}
         self._values, self._states = array("d"), bytearray()
         self._faults: dict[str, int] = {}
-        # The first line and cell that can only have this decimal mark.
-        self._proofs: dict[DecimalMark, tuple[int, str]] = {}
+        # Cells that can only have this decimal mark, and the first of them with its line.
+        self._proofs: Counter[DecimalMark] = Counter()
+        self._first_proofs: dict[DecimalMark, tuple[int, str]] = {}
+        self._proven: DecimalMark | None = None
         self._first_doubt = 0, ""
 
     def add(self, lines: Sequence[int], cells: Sequence[str]) -> None:
@@ -48,11 +53,11 @@ class NumberColumn:
         try:
             if (
                 type(cell) is StoredNumber
-                or "point" in self._proofs
+                or self._proven == "point"
                 or not ("." in cell or "," in cell)
             ):
                 return float(cell)
-            if "comma" in self._proofs and "." not in cell:
+            if self._proven == "comma" and "." not in cell:
                 return float(cell.replace(",", "."))
         except ValueError:
             pass
@@ -75,16 +80,22 @@ class NumberColumn:
                 self._first_doubt = line, cell
             return by_comma if has_point else by_point
         if by_point is not None:
-            self._proofs.setdefault("point", (line, cell))
+            self._prove("point", line, cell)
             return by_point
         if by_comma is not None:
-            self._proofs.setdefault("comma", (line, cell))
+            self._prove("comma", line, cell)
             return by_comma
         # A fault counts only if the row's group is compared. Its value points to its text.
         self._states[row] = _FAULTY
         if len(self._faults) < _MOST_FAULTS:
             self._faults.setdefault(cell[:80], len(self._faults))
         return self._faults.get(cell[:80], -1)
+
+    def _prove(self, mark: DecimalMark, line: int, cell: str) -> None:
+        self._first_proofs.setdefault(mark, (line, cell))
+        self._proofs[mark] += 1
+        if self._proofs[mark] > 1:
+            self._proven = mark
 
     def numbers(self, kept: Bits, lines: Sequence[int], bounds: tuple[float, float]) -> Floats:
         """The values of the kept rows, with NaN for a missing one."""
@@ -125,7 +136,7 @@ class NumberColumn:
         if len(self._proofs) > 1:
             point, comma = (
                 f"{quote(text)} on {self._at(line)}"
-                for line, text in (self._proofs["point"], self._proofs["comma"])
+                for line, text in (self._first_proofs["point"], self._first_proofs["comma"])
             )
             raise InvalidInputError(
                 f"{quote(self._name)} has a decimal point in {point} and a decimal comma in "
@@ -136,27 +147,22 @@ class NumberColumn:
         self, values: Floats, states: NDArray[np.uint8], bounds: tuple[float, float]
     ) -> DecimalMark:
         """Settle cells such as "1,234", by the best evidence that there is."""
-        if self._proofs:
-            return next(iter(self._proofs))
-        has_point, has_comma = (states == _HAS_POINT).any(), (states == _HAS_COMMA).any()
-        if self._scan.delimiter == "," and not has_comma:
-            return "point"
+        has_point, has_comma = states == _HAS_POINT, states == _HAS_COMMA
+        doubt = Doubt(self._scan, values, has_point, has_comma, self._proofs)
+        guess = private_guess(doubt) if self._private else best_guess(doubt, bounds)
         line, text = self._first_doubt
-        guess = None
-        if has_point != has_comma:
-            written: DecimalMark = "point" if has_point else "comma"
-            guess = infer_mark(written, values, states != _SETTLED, bounds, self._scan)
         if guess is None:
             raise InvalidInputError(
                 f"{self._at(line)}: {quote(text)} in {quote(self._name)} may have a decimal mark "
-                f"or a thousands separator, and no other number tells. Give {_OPTION}."
+                f"or a thousands separator, and the other numbers do not settle it. Give {_OPTION}."
             )
         mark, reason = guess
-        number = readings(text)[mark == "comma"]
-        log.warning(
-            f"Read {quote(text)} on {self._at(line)} as {number:g}, since {reason}. "
-            f"To be sure, give {_OPTION}."
-        )
+        if reason:
+            number = readings(text)[mark == "comma"]
+            log.warning(
+                f"Read {quote(text)} on {self._at(line)} as {number:g}, since {reason}. "
+                f"To be sure, give {_OPTION}."
+            )
         return mark
 
     def _warn_of_total(self, values: Floats) -> None:

@@ -42,18 +42,25 @@ class Reading:
 
 
 class Table:
-    """Reads the whole file. `labels` are the groups and categories that are known beforehand."""
+    """Reads the whole file. `labels` and `private` are as in `Wanted`."""
 
     def __init__(
-        self, path: Path, layout: Layout, form: Format, *, numeric: bool, labels: Sequence[str] = ()
+        self,
+        path: Path,
+        layout: Layout,
+        form: Format,
+        *,
+        numeric: bool,
+        labels: Sequence[str] = (),
+        private: bool = True,
     ) -> None:
         self._path, self._layout = path, layout
         self._lines = array("I")
-        wanted = Wanted(layout.names, labels, form)
+        wanted = Wanted(layout, numeric, labels, form, private)
         with self._naming_the_file(), open_table(path, wanted) as scan:
             self._description, self._unit = scan.description, scan.unit
             self._names = scan.names[: len(layout.columns)]
-            columns = self._make_columns(scan, wanted, numeric)
+            columns = self._make_columns(scan, wanted)
             for lines, cells in scan.blocks:
                 self._lines.extend(lines)
                 for column, own in zip(columns, cells, strict=True):
@@ -62,7 +69,7 @@ class Table:
                 raise InvalidInputError("the file has no rows of data")
 
     def _make_columns(
-        self, scan: Scan, wanted: Wanted, numeric: bool
+        self, scan: Scan, wanted: Wanted
     ) -> list[LabelColumn | NumberColumn | IdColumn]:
         """One for each of the layout's names, in their order."""
         layout, count = self._layout, len(self._layout.columns)
@@ -71,8 +78,8 @@ class Table:
             if uses > 1:
                 raise InvalidInputError(f"{quote(name)} is given for more than one purpose")
         values, names = scan.names[:count], iter(scan.names[count:])
-        self._numbers = [NumberColumn(name, scan, wanted.form) for name in values if numeric]
-        self._labels = None if numeric else LabelColumn(values[0], scan.unit, wanted)
+        self._numbers = [NumberColumn(name, scan, wanted) for name in values if wanted.numeric]
+        self._labels = None if wanted.numeric else LabelColumn(values[0], scan.unit, wanted)
         self._groups = self._ids = None
         if layout.group_column is not None:
             self._groups = LabelColumn(next(names), scan.unit, wanted)

@@ -15,6 +15,7 @@ from python_calamine import (
 )
 
 from ldptest_client._table.body import Body
+from ldptest_client._table.empty_rows import EmptyRows
 from ldptest_client._table.header import Wanted, find_header, header_index
 from ldptest_client._table.layout import LineSet
 from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, as_cell, filled
@@ -32,10 +33,11 @@ def scan_workbook(file: BinaryIO, wanted: Wanted) -> Scan:
         raise InvalidInputError(
             f"the file cannot be read as a workbook ({error}). If it is a zip archive, unpack it."
         ) from None
-    records = _records(sheet, wanted.form.skip_lines)
+    empty = EmptyRows(wanted.form, "row")
+    records = _records(sheet, wanted.form.skip_lines, empty)
     sample = list(islice(records, SAMPLE_ROWS))
     header = find_header(sample, wanted, "row")
-    blocks = Body(sample, records, header, wanted, "row").blocks()
+    blocks = Body(sample, records, empty, header, wanted, "row").blocks()
     return Scan(f"sheet {quote(sheet.name)}", "row", header.names, blocks, sample[header.start :])
 
 
@@ -68,7 +70,9 @@ def _has_columns(sheet: CalamineSheet, wanted: Wanted) -> bool:
     return wanted.form.header is False or header_index(sample, wanted) is not None
 
 
-def _records(sheet: CalamineSheet, skipped: LineSet) -> Iterator[Record]:
+def _records(
+    sheet: CalamineSheet, skipped: LineSet, empty: EmptyRows | None = None
+) -> Iterator[Record]:
     """The rows that are not blank, from column A. A merged cell counts in each of its rows."""
     # calamine starts at row 1, but at the first column that is in use.
     margin = [""] * (sheet.start[1] if sheet.start else 0)
@@ -85,3 +89,5 @@ def _records(sheet: CalamineSheet, skipped: LineSet) -> Iterator[Record]:
         carried += [(at, last, row[at]) for at, last in merged.get(number, ()) if at < len(row)]
         if in_use and number not in skipped:
             yield number, row
+        elif empty:
+            empty.add(number, len(row))

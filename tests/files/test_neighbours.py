@@ -1,0 +1,67 @@
+"""For `submit`, one person's value changes neither how other rows are read nor who takes part."""
+
+from contextlib import suppress
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from ldptest import InvalidInputError
+
+WIDE = (-1e7, 1e7)
+NUMBERS = ["7", "700", "2.140", "7,412", "0,750", "0.750", "2.5", "2,5", "1,234,567", "NA"]
+
+
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.sampled_from(NUMBERS), min_size=1, max_size=3),
+    st.sampled_from(",;"),
+    st.sampled_from([WIDE, (2e5, 1e6)]),
+)
+def test_one_number_never_changes_another(read, others, delimiter, bounds):
+    readings = set()
+    for own in NUMBERS:
+        content = "\n".join(f'"{cell}"{delimiter}x' for cell in ["value", *others, own])
+        with suppress(InvalidInputError):
+            readings.add(tuple(read(content, bounds)[:-1]))
+    assert len(readings) <= 1
+
+
+def test_the_bounds_do_not_decide_whether_a_run_stops(read):
+    for own in ("52,300", "252,300"):
+        with pytest.raises(InvalidInputError, match="--decimal"):
+            read(f"value;x\n7,412;x\n{own};x", (2e5, 1e6))
+
+
+def test_one_label_never_changes_the_code_page_of_another(read):
+    categories = ["да", "нет".encode("cp1251").decode("cp1252"), "rest"]
+    for own in ("да", "нет"):
+        content = "\n".join(["value", "да", own]).encode("cp1251")
+        assert read(content, categories, other="rest")[0] == "да"
+
+
+@pytest.mark.parametrize("own", ["a", "", "NA", "(declined)", "average", "Total", "no idea"])
+@pytest.mark.parametrize("template", ['"{}"', '"{}",19', '19,"{}"', 'unknown,"{}"'])
+@pytest.mark.parametrize("place", [0, 5])
+def test_whatever_the_label_the_first_and_last_person_take_part(read, own, template, place):
+    usual = template.replace("unknown", "19")
+    rows = [usual.format(label) for label in "ababa"]
+    rows.insert(place, template.format(own))
+    content = "\n".join([usual.format("value").replace("19", "age"), *rows])
+    assert len(read(content, ["a", "b", "rest"], other="rest")) == 6
+
+
+@pytest.mark.parametrize("own", ["5", "", "NA"])
+def test_whatever_the_number_the_first_person_takes_part(read, own):
+    assert len(read(f"age,value\nunknown,{own}\n1,2\n3,4\n5,6", WIDE)) == 4
+
+
+@pytest.mark.parametrize(
+    "content", ["value\n1\n\n2\n", "value,other\n1,\n,\n\n2,3\n"], ids=["alone", "beside gaps"]
+)
+def test_an_empty_row_that_may_be_a_person_needs_the_option(read, content, caplog):
+    with pytest.raises(InvalidInputError, match=r"line 3 is empty\. Give --empty-rows"):
+        read(content, WIDE)
+    assert read(content, WIDE, empty_rows="people") == [1, 2, None]
+    assert read(content, WIDE, empty_rows="skip") == [1, 2] and not caplog.text
+    assert read(content, WIDE, private=False) == [1, 2] and "1 empty line" in caplog.text
