@@ -1,6 +1,7 @@
 """From the Python API's arguments to a study. Every message names the argument at fault."""
 
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -34,7 +35,7 @@ def domain_fields(
         raise InvalidInputError("give exactly one of categories and bounds")
     if categories is not None:
         label = None if other is None else as_text(other)
-        return {"categories": _labels(categories), "other": label}
+        return {"categories": labels_of(categories), "other": label}
     if other is not None:
         raise InvalidInputError("other: applies to categories only")
     try:
@@ -43,14 +44,15 @@ def domain_fields(
         raise InvalidInputError("bounds: expected one (low, high) pair a dimension") from None
 
 
-def _labels(categories: Categories) -> list[str]:
+def labels_of(categories: Categories) -> list[str]:
     if isinstance(categories, numbers.Integral) and not isinstance(categories, bool):
         if not 2 <= int(categories) <= MAX_CATEGORIES:
             raise InvalidInputError(f"categories: expected from 2 to {MAX_CATEGORIES:,}")
         return [str(index) for index in range(int(categories))]
     if isinstance(categories, str | bytes) or not isinstance(categories, Iterable):
         raise InvalidInputError("categories: expected a list of labels, or how many there are")
-    labels = [as_text(label) for label in categories]
+    # The unique values of a column include None or NaN, if one is missing.
+    labels = [as_text(label) for label in categories if isinstance(label, str) or as_text(label)]
     # A set's order changes between runs, and a seed must give the same result.
     return sorted(labels) if isinstance(categories, set | frozenset) else labels
 
@@ -67,6 +69,13 @@ def size_of(name: str, values: Any) -> int:
     if size < 2:
         raise InvalidInputError(f"{name}: needs at least 2 people, and has {size}")
     return size
+
+
+def same_columns(x: Any, y: Any) -> tuple[Any, Any]:
+    """Two data frames with the same column names, both in the first one's order."""
+    first, second = (list(getattr(each, "columns", ())) for each in (x, y))
+    named = all(isinstance(name, str | int) for name in first + second)
+    return x, y[first] if named and first != second and Counter(first) == Counter(second) else y
 
 
 def encode(name: str, values: ArrayLike, domain: Domain) -> Encoded:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ldptest import _arguments
 from ldptest._arguments import Categories, Rng
+from ldptest._caveats import with_caveats
 from ldptest._simulation.people import ask_people, seeded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_RESAMPLES
@@ -45,7 +46,8 @@ def two_sample_test(
 
     Args:
         x, y: One value a person: a label, a number, or a row of numbers. None, NaN and
-            infinity are missing, and are answered as `other` or else at random.
+            infinity are missing, and are answered as `other` or else at random. Data
+            frames with the same column names are taken in the order of `x`.
         epsilon: The privacy loss of each person, from 0.01 to 20.
         categories: The labels, or a number d for the labels 0 to d - 1.
         bounds: In place of `categories`, one (low, high) pair a dimension. Numbers outside
@@ -83,11 +85,15 @@ def two_sample_test(
         beta=beta,
         truncation_constant=truncation_constant,
     )
-    encoded = [_arguments.encode("x", x, study.domain), _arguments.encode("y", y, study.domain)]
+    given = zip("xy", _arguments.same_columns(x, y), strict=True)
+    groups = {name: _arguments.encode(name, values, study.domain) for name, values in given}
     course = Course(study)
     randomness = SECURE if rng is None else seeded(_arguments.make_generator(rng))
-    shuffled = [group.values[randomness.permutation(len(group.values))] for group in encoded]
-    return course.result(ask_people(course, shuffled, randomness), int(randomness.words(1)[0]))
+    shuffled = [
+        group.values[randomness.permutation(len(group.values))] for group in groups.values()
+    ]
+    result = course.result(ask_people(course, shuffled, randomness), int(randomness.words(1)[0]))
+    return with_caveats(result, study.domain, groups)
 
 
 def permutation_test(

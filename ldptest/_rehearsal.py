@@ -17,11 +17,9 @@ import numpy as np
 from ldptest._operator import Operator
 from ldptest_client import Client
 from ldptest_client._people import MissingRule, People
-from ldptest_protocol.domains import Encoded
 from ldptest_protocol.errors import LdptestError
 from ldptest_protocol.study import Study
 from ldptest_server.procedures.result import Result
-from ldptest_server.status import Status
 from ldptest_server.tokens import new_token
 
 # A spawned process starts empty, so the aggregator never has the raw values in its memory.
@@ -30,9 +28,7 @@ _CONTEXT = multiprocessing.get_context("spawn")
 Follow = Callable[[Operator, str, Callable[[], None]], Result]
 
 
-def rehearse(
-    study: Study, people: People, missing: MissingRule, follow: Follow
-) -> tuple[Status, Result]:
+def rehearse(study: Study, people: People, missing: MissingRule, follow: Follow) -> Result:
     """Run the study. `follow(operator, id, check)` waits for it, calling `check` as it does."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ldptest-")))
@@ -52,13 +48,11 @@ def rehearse(
             for check in checks:
                 check()
 
-        result = follow(operator, created.id, check_all)
-        return operator.status(created.id), result
+        return follow(operator, created.id, check_all)
 
 
 def _one_group(people: People, index: int) -> People:
-    rows, encoded = people.groups == index, people.encoded
-    own = Encoded(encoded.values[rows], encoded.missing[rows], encoded.adjusted[rows])
+    own = people.encoded.of_rows(people.groups == index)
     return People(own, np.full(len(own.values), index, np.int8))
 
 

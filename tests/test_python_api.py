@@ -51,6 +51,44 @@ def test_a_data_frame_gives_one_dimension_a_column(rng):
     assert two_sample_test(x, y, epsilon=2, bounds=[(0, 100), (0, 5)], rng=0).reject
 
 
+def test_data_frames_are_matched_by_column_name(rng):
+    x, y = (pd.DataFrame(rng.random((500, 2)) * [1, 9], columns=["a", "b"]) for _ in "xy")
+    options = {"epsilon": 2, "bounds": [(0, 1), (0, 9)], "rng": 0}
+    assert two_sample_test(x, y[["b", "a"]], **options) == two_sample_test(x, y, **options)
+
+
+def test_truth_values_are_the_categories_zero_and_one():
+    options = {"epsilon": 2, "categories": 2, "rng": 0}
+    x, y = np.arange(90) < 10, np.arange(90) < 80
+    assert two_sample_test(x, y, **options) == two_sample_test(x * 1, y * 1, **options)
+
+
+def test_the_unique_values_of_a_column_with_gaps_serve_as_categories():
+    column = pd.Series([1.0, 2.0, None] * 9)
+    result = two_sample_test(column, column, epsilon=1, categories=column.unique())
+    assert [each.label for each in result.estimates] == ["1.0", "2.0"]
+
+
+@pytest.mark.parametrize(
+    ("x", "domain", "warning"),
+    [
+        ([0, 1] * 10, {"categories": 2}, None),
+        ([0] * 19 + [2], {"bounds": [(0, 1)]}, None),
+        ([0] * 19 + [None], {"bounds": [(0, 1)]}, "missing for 5% of x and 0% of y"),
+        ([0, 2] * 10, {"categories": 2, "other": 1}, "50% of x and 0% of y are not among"),
+        ([[0.5, 2]] * 20, {"bounds": [(0, 1)] * 2}, "clipped to the bounds, most often in value 2"),
+    ],
+)
+def test_values_that_were_filled_in_or_changed_are_pointed_out(x, domain, warning):
+    result = two_sample_test(x, np.zeros(np.shape(x)), epsilon=1, **domain)
+    assert [warning in each for each in result.warnings] == [True] * bool(warning)
+
+
+def test_a_refused_item_is_the_only_fault_named():
+    with pytest.raises(ValueError, match=r"^domain\.bounds\.0\.1: [^;]*finite number$"):
+        two_sample_test([1, 2], [1, 2], epsilon=1, bounds=(0, np.inf))
+
+
 def test_without_a_seed_the_noise_is_fresh():
     options = {"epsilon": 1, "categories": ["a", "b"], "method": "noninteractive"}
     assert len({two_sample_test(X, Y, **options).statistic for _ in range(8)}) > 1

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ldptest_protocol.errors import InvalidInputError
 
@@ -53,7 +54,7 @@ token_file = click.option(
     envvar="LDPTEST_TOKEN_FILE",
     type=new_file,
     show_envvar=True,
-    help="A file that holds the token, if LDPTEST_TOKEN is not set.",
+    help="A file that holds the token. Given here, it overrides LDPTEST_TOKEN.",
 )
 
 
@@ -63,7 +64,9 @@ def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Comma
 
 def find_token(file: Path | None) -> str | None:
     """Tokens are never arguments, which other users of the machine could read."""
-    if token := os.environ.get("LDPTEST_TOKEN", "").strip():
+    typed = click.get_current_context().get_parameter_source("token_file")
+    token = os.environ.get("LDPTEST_TOKEN", "").strip()
+    if token and typed is not ParameterSource.COMMANDLINE:
         return token
     return file.read_text(errors="replace").strip() if file and file.exists() else None
 
@@ -71,6 +74,6 @@ def find_token(file: Path | None) -> str | None:
 def require_token(file: Path | None, which: str) -> str:
     token = find_token(file)
     if not token:
-        absent = f" ({file} is missing or empty)" if file else ""
-        raise InvalidInputError(f"set LDPTEST_TOKEN to {which}{absent}")
+        absent = f"{file} is missing or empty: " if file else ""
+        raise InvalidInputError(f"{absent}set LDPTEST_TOKEN to {which}, or give it in --token-file")
     return token

@@ -1,6 +1,5 @@
 """`ldptest plan`."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import click
 
 from ldptest._arguments import make_domain
 from ldptest._cli import options
-from ldptest._cli.reading import both_groups_options, read_both_groups
+from ldptest._cli.reading import both_groups_options, read_both_groups, split_categories
 from ldptest._cli.terminal import progress_bar, say, say_json, say_table
 from ldptest._planning.answer import Alternative, Plan
 from ldptest._planning.effects import Given, pilot_effect
@@ -62,8 +61,7 @@ def plan(
 ) -> None:
     """Find how many people a study needs, or what the people in hand can show.
 
-    State the difference with --shares, --distance or a pilot FILE. Without a file, --categories
-    may be how many there are.
+    State the difference with --shares, --distance or a pilot FILE.
     """
     settings = {name: arguments.pop(name) for name in _SETTINGS}
     names: Sequence[str] = ("the first group", "the second")
@@ -76,8 +74,8 @@ def plan(
         raise InvalidInputError("give --shares or a pilot file, not both")
     else:
         read = read_both_groups(file, **arguments)
-        domain, names, encoded = read.domain, list(read.sizes), read.people.encoded
-        first, second = (encoded.values[read.answering & (read.people.groups == g)] for g in (0, 1))
+        domain, names = read.domain, list(read.sizes)
+        first, second = (group.values for group in read.by_group().values())
         given = pilot_effect(domain, first, second)
     question = ask(domain, given, people=people or None, **settings)
     with progress_bar("Simulating") as progress:
@@ -96,8 +94,7 @@ def _stated_domain(arguments: dict[str, Any], *, required: bool) -> Domain | Non
         if required:
             raise InvalidInputError("give --shares, --categories, --bounds or a pilot FILE")
         return None
-    labels = text and (int(text) if text.isdecimal() else next(csv.reader([text])))
-    return make_domain(labels, bounds)
+    return make_domain(text and split_categories(text), bounds)
 
 
 def _numbers(text: str) -> list[float]:

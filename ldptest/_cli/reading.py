@@ -8,14 +8,14 @@ from typing import Any
 import click
 import numpy as np
 
-from ldptest._arguments import make_study
+from ldptest._arguments import labels_of, make_study
 from ldptest._cli import options
 from ldptest._cli.file_format import format_options, take_format
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
 from ldptest_client._people import MissingRule, People
 from ldptest_client._table import Layout, Table
-from ldptest_protocol.domains import Domain
+from ldptest_protocol.domains import Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest
 from ldptest_protocol.limits import MAX_CATEGORIES
@@ -37,7 +37,7 @@ both_groups_options = options.stacked(
         "--categories",
         type=options.text,
         metavar="a,b,c",
-        help="The labels. Quote one that has a comma.",
+        help="The labels, or a number d for 0 to d - 1. Quote a label that has a comma.",
     ),
     click.option(
         "--other",
@@ -67,6 +67,13 @@ class BothGroups:
     # The rows that take part.
     answering: Bits
 
+    def by_group(self) -> dict[str, Encoded]:
+        """The values of those who take part."""
+        return {
+            name: self.people.encoded.of_rows(self.answering & (self.people.groups == index))
+            for index, name in enumerate(self.sizes)
+        }
+
 
 def read_both_groups(
     file: Path,
@@ -87,7 +94,7 @@ def read_both_groups(
         raise InvalidInputError("give --categories or --bounds, not both")
     if len(columns) != (len(bounds) or 1):
         raise InvalidInputError("give one --bounds LO HI for each --column")
-    labels = [] if categories is None else _split(categories)
+    labels = [] if categories is None else split_categories(categories)
     layout, known = Layout(columns, group_column), [*labels, *(groups or ())]
     form = take_format(file_format)
     table = Table(file, layout, form, numeric=bool(bounds), labels=known, private=False)
@@ -108,7 +115,10 @@ def read_both_groups(
     return BothGroups(domain, sizes, people, missing, answering)
 
 
-def _split(categories: str) -> list[str]:
+def split_categories(categories: str) -> list[str]:
+    """The labels of `--categories`, where a lone number d stands for 0 to d - 1."""
+    if categories.isdecimal():
+        return labels_of(int(categories[:20]))
     rows = csv.reader(categories.splitlines(), skipinitialspace=True)
     return [label.strip() for row in rows for label in row if label.strip()]
 

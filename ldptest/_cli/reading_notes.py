@@ -49,7 +49,7 @@ def _style(affected: int | np.intp, people: int | np.intp) -> str:
 def _examples(rows: Counter[str], declared: Sequence[str] = ()) -> str:
     parts = []
     for text, count in rows.most_common(_EXAMPLES):
-        near = nearest(text, declared, likeness=0.8)
+        near = nearest(text, declared, likeness=0.75)
         hint = f" (close to {quote(near[0])})" if near else ""
         parts.append(f"{quote(text) if text else 'empty'} {count:,}{hint}")
     return ", ".join(parts) + ", and others" * (len(rows) > _EXAMPLES)

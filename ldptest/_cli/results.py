@@ -53,7 +53,11 @@ def follow(operator: Operator, study_id: str, check: Callable[[], None] = lambda
                     if (round_.number, group) not in bars:
                         label = plain(f"Round {round_.number}, {group}")
                         bars[round_.number, group] = progress.add_task(label, total=planned)
-                    progress.update(bars[round_.number, group], completed=round_.reports[group])
+                    # Holders round their shares at random, so a round may end off its plan.
+                    done = round_.reports[group]
+                    is_open = (status.state, status.round) == ("collecting", round_.number)
+                    total = planned if is_open else done
+                    progress.update(bars[round_.number, group], completed=done, total=total)
             if status.state == "finished":
                 return operator.result(study_id)
             operator.wait_for_round(study_id, status.round, _REFRESH_SECONDS)

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ldptest._arguments import make_study
+from ldptest._caveats import with_caveats
 from ldptest._cli import options
 from ldptest._cli.reading import both_groups_options, read_both_groups
 from ldptest._cli.results import follow, html_option, save_html, show_result
@@ -56,8 +57,9 @@ def run(file: Path, html: Path | None, as_json: bool, title: str = "", **argumen
     note(f"Running method {Course(study).method} over HTTP, with a client process for each group.")
     # Leave through the clean-up code when asked to stop.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    _, result = rehearse(study, read.people, read.missing, follow)
+    result = rehearse(study, read.people, read.missing, follow)
     columns = arguments["columns"]
+    result = with_caveats(result, study.domain, read.by_group(), columns)
     show_result(result, as_json, columns)
     if html:
         title = title or f"{', '.join(columns)} by {arguments['group_column']}"

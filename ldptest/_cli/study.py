@@ -9,10 +9,11 @@ import click
 
 from ldptest._cli import options
 from ldptest._cli.results import follow, html_option, save_html, show_result, whole_file
-from ldptest._cli.terminal import say, say_json, say_table
+from ldptest._cli.terminal import note, say, say_json, say_table
 from ldptest._operator import Operator
 from ldptest._specification import read_specification
 from ldptest_protocol.errors import LdptestError
+from ldptest_server.procedures.base import FEWEST_REPORTS
 from ldptest_server.status import Status
 
 _PATIENCE_WHILE_WAITING = 600
@@ -37,6 +38,12 @@ def _as_operator(command: options.Command) -> options.Command:
 
 
 _study_id = click.argument("study_id", metavar="ID")
+_yes = click.option("--yes", is_flag=True, help="Do not ask first, even at a terminal.")
+
+
+def _confirm(question: str, yes: bool, otherwise: str) -> None:
+    if not yes and sys.stdin.isatty() and not click.confirm(question, err=True):
+        raise LdptestError(otherwise)
 
 
 @study.command()
@@ -78,16 +85,20 @@ def status(operator: Operator, study_id: str, as_json: bool) -> None:
 
 @study.command()
 @_study_id
+@_yes
 @options.as_json
 @_as_operator
-def close(operator: Operator, study_id: str, as_json: bool) -> None:
+def close(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
     """Close the open round with the reports that it has.
 
     The next round then opens, or the study ends.
     """
-    number = operator.status(study_id).round
-    operator.close_round(study_id, number)
-    operator.wait_for_round(study_id, number, 30)
+    before = operator.status(study_id)
+    if before.state == "collecting" and min(before.rounds[-1].reports.values()) < FEWEST_REPORTS:
+        question = f"Round {before.round} has too few reports. End the study as inconclusive?"
+        _confirm(question, yes, "nothing was closed")
+    operator.close_round(study_id, before.round)
+    operator.wait_for_round(study_id, before.round, 30)
     _show_status(operator.status(study_id), as_json)
 
 
@@ -99,6 +110,8 @@ def close(operator: Operator, study_id: str, as_json: bool) -> None:
 @_as_operator
 def result(operator: Operator, study_id: str, wait: bool, html: Path | None, as_json: bool) -> None:
     """Show the result of a study that has ended."""
+    if wait:
+        _note_how_to_close(operator.status(study_id))
     found = follow(operator, study_id) if wait else operator.result(study_id)
     show_result(found, as_json)
     if html:
@@ -122,15 +135,13 @@ def export(operator: Operator, study_id: str, out: Path | None) -> None:
 
 @study.command()
 @_study_id
-@click.option("--yes", is_flag=True, help="Do not ask first, even at a terminal.")
+@_yes
 @options.as_json
 @_as_operator
 def delete(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
     """Delete a study and its views, for good."""
     reports = operator.status(study_id).reports
-    question = f"Delete study {study_id} and its {reports:,} reports?"
-    if not yes and sys.stdin.isatty() and not click.confirm(question, err=True):
-        raise LdptestError("nothing was deleted")
+    _confirm(f"Delete study {study_id} and its {reports:,} reports?", yes, "nothing was deleted")
     operator.delete(study_id)
     if as_json:
         say_json({"id": study_id, "deleted": True})
@@ -180,3 +191,13 @@ def _show_status(status: Status, as_json: bool) -> None:
     )
     for warning in status.warnings:
         say(f"\nWarning: {warning}", "yellow")
+    _note_how_to_close(status)
+
+
+def _note_how_to_close(status: Status) -> None:
+    if status.state == "collecting" and not status.rounds[-1].deadline:
+        note(
+            "A round stays open until it is full. If nobody else will come, end it with: "
+            f"ldptest study close {status.id}",
+            "dim",
+        )

@@ -1,8 +1,9 @@
 """`ldptest.plan`, and the checks of what it is asked."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +20,15 @@ from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_CATEGORIES, MAX_GROUP_SIZE
 from ldptest_server.permutation.seeds import Seed
 
+Shares = ArrayLike | Mapping[Any, float]
+
 
 def plan(
     *,
     epsilon: float,
     categories: Categories | None = None,
     bounds: ArrayLike | None = None,
-    shares: tuple[ArrayLike, ArrayLike] | None = None,
+    shares: tuple[Shares, Shares] | None = None,
     pilot: tuple[ArrayLike, ArrayLike] | None = None,
     distance: float | None = None,
     people: int | tuple[int, int] | None = None,
@@ -44,6 +47,7 @@ def plan(
         epsilon, categories, bounds, alpha, method: As for `two_sample_test`. `shares` need no
             domain.
         shares: Each group's share of each category, or counts. One number a group is a rate.
+            Dictionaries and pandas series are matched by label.
         pilot: Each group's raw values, taken as the true distributions.
         distance: The largest gap between the groups in the share of any set of categories, or of
             those below any point. With `shares` or `pilot`, it rescales their difference.
@@ -69,7 +73,8 @@ def plan(
             raise InvalidInputError("pilot: expected the values of two groups")
         for values in pilot:
             _arguments.size_of("pilot", values)
-        first, second = (_arguments.encode("pilot", values, domain).values for values in pilot)
+        groups = _arguments.same_columns(*pilot)
+        first, second = (_arguments.encode("pilot", values, domain).values for values in groups)
         given = effects.pilot_effect(domain, first, second)
     question = ask(
         domain,
@@ -86,9 +91,9 @@ def plan(
     return make_plan(question, compare)
 
 
-def shares_effect(shares: tuple[ArrayLike, ArrayLike], domain: Domain | None) -> Given:
+def shares_effect(shares: tuple[Shares, Shares], domain: Domain | None) -> Given:
     try:
-        table = np.array(shares, np.float64)
+        table = np.array(_by_label(shares, domain), np.float64)
         table = table.reshape(2, table[0].size)
     except (TypeError, ValueError, IndexError):
         raise InvalidInputError("shares: expected two lists of numbers, equally long") from None
@@ -108,6 +113,16 @@ def shares_effect(shares: tuple[ArrayLike, ArrayLike], domain: Domain | None) ->
     if domain and not (isinstance(domain, Categorical) and domain.size == count):
         raise InvalidInputError(f"shares: there are {count} a group, and not one a category")
     return Given.of((Distribution.of_shares(table[0]), Distribution.of_shares(table[1])))
+
+
+def _by_label(shares: Any, domain: Domain | None) -> Any:
+    """A group's `value_counts()` has an order of its own, and lacks labels that nobody has."""
+    if not all(hasattr(group, "keys") for group in shares):
+        return shares
+    groups = [dict(group.items()) for group in shares]
+    labels = list(dict.fromkeys(label for group in groups for label in group))
+    unseen = domain.size - len(labels) if isinstance(domain, Categorical) else 0
+    return [[group.get(label, 0) for label in labels] + [0] * unseen for group in groups]
 
 
 def ask(

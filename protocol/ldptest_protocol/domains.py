@@ -28,6 +28,9 @@ class Encoded:
     # Clipped to the bounds, or an unknown label sent to `other`.
     adjusted: Bits
 
+    def of_rows(self, rows: Bits) -> "Encoded":
+        return Encoded(self.values[rows], self.missing[rows], self.adjusted[rows])
+
 
 class Categorical(Strict):
     """A list of labels. `other` takes missing values and unknown labels."""

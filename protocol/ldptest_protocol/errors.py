@@ -29,8 +29,12 @@ class AggregatorError(LdptestError):
 def explain(error: ValidationError) -> str:
     """Name each faulty field and its fault, without echoing the value that was given."""
     faults = []
-    for fault in error.errors(include_input=False)[:5]:
+    found = error.errors(include_input=False)
+    # A list that is too short only because its items were refused is no fault of its own.
+    refused = {fault["loc"][:depth] for fault in found for depth in range(len(fault["loc"]))}
+    for fault in [fault for fault in found if fault["loc"] not in refused][:5]:
         place = ".".join(str(step)[:40] for step in fault["loc"] if not str(step).startswith("<"))
-        cause = fault["msg"].removeprefix("Value error, ")
+        cause = fault["msg"].removeprefix("Value error, ").replace(" after validation", "")
+        cause = cause.replace("Tuple should", "should")
         faults.append(f"{place}: {cause}" if place else cause)
     return "; ".join(faults)

@@ -76,6 +76,9 @@ def estimates_caption(result: Result, shown: int) -> str:
         caption += " The test can see a difference that no single interval shows."
     elif not result.reject and any(map(is_clear, result.estimates)):
         caption += " An interval excludes zero, but the decision is the test's alone."
+    shares = (share for each in result.estimates for share in (each.first, each.second) if share)
+    if any(share.estimate in (0, 1) for share in shares):
+        caption += " Noisy shares are cut off at 0 and 100%, but their differences are not."
     if not is_share(result.estimates[0]):
         caption += " u is the value, scaled to run from 0 to 1."
     return caption

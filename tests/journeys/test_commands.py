@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 
@@ -38,10 +39,11 @@ def test_demo_runs_both_rounds_and_cleans_up(tmp_path):
 
 def test_run_takes_several_dimensions_and_prints_only_json():
     columns = ["--column", "spending", "--bounds", 0, 500, "--column", "doctor_visits"]
-    arguments = [*columns, "--bounds", -1, 20, "--epsilon", 2, "--json"]
+    arguments = [*columns, "--bounds", -1, 3, "--epsilon", 2, "--json"]
     done = ldptest("run", DEMO_DATA, "--group-column", "age_group", *arguments)
-    assert json.loads(succeeds(done))["people"] == {"adult": 3311, "child": 2601}
-    assert "clipped" in done.stderr
+    result = json.loads(succeeds(done))
+    assert result["people"] == {"adult": 3311, "child": 2601}
+    assert "clipped to the bounds, most often in 'doctor_visits'" in result["warnings"][0]
 
 
 def test_an_operator_and_a_holder_from_creation_to_deletion(aggregator, tmp_path):
@@ -53,6 +55,7 @@ def test_an_operator_and_a_holder_from_creation_to_deletion(aggregator, tmp_path
     study = created["id"]
     assert "[red]Health[/red]" in succeeds(run("study", "list"))
     assert "has not ended" in run("study", "result", study).stderr
+    assert f"ldptest study close {study}" in run("study", "status", study).stderr
     submit = [
         "submit",
         DEMO_DATA,
@@ -64,19 +67,32 @@ def test_an_operator_and_a_holder_from_creation_to_deletion(aggregator, tmp_path
         "age_group",
     ]
     assert "Sent 5,912" in succeeds(run(*submit, token=created["submit_token"]))
-    assert "Sent 0" in succeeds(run(*submit, token=created["submit_token"]))
+    (tmp_path / "submit.token").write_text(created["submit_token"])
+    assert "Sent 0" in succeeds(run(*submit, "--token-file", "submit.token"))
     result = json.loads(succeeds(run("study", "result", study, "--wait", "--json")))
     assert result["reject"] and result["method"] == created["method"] != "auto"
     assert "state: finished" in succeeds(run("study", "status", study))
 
     exported = json.loads(succeeds(run("study", "export", study)))
     (tmp_path / "export.json").write_text(json.dumps(exported))
-    assert json.loads(succeeds(run("verify", "export.json", "--json"))) == result
+    assert json.loads(succeeds(run("verify", "export.json", "--json", "--html", "r"))) == result
+    assert "The groups differ" in (tmp_path / "r").read_text()
     exported["result"]["pvalue"] = 0.5
     (tmp_path / "export.json").write_text(json.dumps(exported))
     assert "pvalue differs" in run("verify", "export.json").stderr
     succeeds(run("study", "delete", study))
     assert "No such study" in run("study", "status", study).stderr
+
+
+@pytest.mark.parametrize(("reply", "state"), [("n", "collecting"), ("y", "finished")])
+def test_at_a_terminal_closing_an_empty_round_asks_first(aggregator, reply, state):
+    study, (keyboard, terminal) = aggregator.create(), os.openpty()
+    os.write(keyboard, f"{reply}\n".encode())
+    access = {"LDPTEST_SERVER": aggregator.url, "LDPTEST_TOKEN": OPERATOR_TOKEN}
+    command = [*LDPTEST, "study", "close", study.id]
+    done = subprocess.run(command, stdin=terminal, env=environment(**access), capture_output=True)
+    os.close(keyboard), os.close(terminal)
+    assert b"as inconclusive?" in done.stderr and study.status()["state"] == state
 
 
 @pytest.mark.parametrize("method", catalogue.CONTINUOUS)

@@ -3,11 +3,13 @@ import math
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from harness import ldptest
 from ldptest import plan, two_sample_test
+from ldptest._planning.request import shares_effect
 
 
 @pytest.fixture(autouse=True)
@@ -94,3 +96,12 @@ def test_the_command_gives_the_smallest_distance_as_json():
     answer = json.loads(ldptest("plan", *stated, "--no-compare", "--json").stdout)
     half = answer["smallest_distance"] / 2
     assert textbook_people(0.5 - half, 0.5 + half, 1) == pytest.approx(10_000, rel=0.1)
+
+
+def test_shares_with_labels_are_matched_by_label():
+    first, second = pd.Series(["a"] * 6 + ["b"] * 4), pd.Series(["b"] * 6 + ["a"] * 3 + ["c"])
+    for shares in (
+        (first.value_counts(), second.value_counts()),
+        ({"a": 0.6, "b": 0.4}, {"c": 0.1, "b": 0.6, "a": 0.3}),
+    ):
+        assert shares_effect(shares, None).distance == pytest.approx(0.3)
