@@ -144,6 +144,7 @@ def _show(answer: Plan, names: Sequence[str]) -> None:
             ["Method", "Epsilon", measure],
             (_row(answer, each) for each in (own, *answer.alternatives)),
         )
+        say("The rows after the first are rough, to about 20%.", "dim")
     for warning in answer.warnings:
         say(f"\nWarning: {warning}", "yellow")
 

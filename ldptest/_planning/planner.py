@@ -23,7 +23,9 @@ from ldptest_server.procedures.course import Course
 _RUNS, _ROUGH_RUNS = 1500, 120
 _OTHER_EPSILONS = (0.5, 1.0, 2.0, 4.0)
 # Wider domains are simulated with fewer relabellings, which understates power by about a point.
-_MANY_CATEGORIES = 128
+_MANY_CATEGORIES = 32
+# Past these a run is slow, and half as many still find the power to 1.5 points.
+_SLOW_CATEGORIES, _SLOW_DIMENSIONS = 256, 2
 # These are quick to simulate, so their alternatives get more runs.
 _FEW_CATEGORIES = 4
 
@@ -51,6 +53,14 @@ class Question:
             n_resamples=199 if wide and self.alpha >= 0.05 else None,
         )
         return replace(trial, rough=True)
+
+    @property
+    def runs(self) -> int:
+        atoms = self.effect.at(0)[0].atoms
+        slow = (
+            len(atoms) > _SLOW_CATEGORIES if atoms.ndim == 1 else atoms.shape[1] > _SLOW_DIMENSIONS
+        )
+        return _RUNS // 2 if slow else _RUNS
 
     def _sizes(self, first: float, rounding: Callable[[float], int] = round) -> tuple[int, int]:
         one, other = (min(MAX_GROUP_SIZE, max(2, rounding(first * by))) for by in (1, self.ratio))
@@ -107,18 +117,18 @@ def _round_up(people: float) -> int:
 
 
 def _needed(question: Question) -> dict[str, Any]:
-    return {"people_needed": question.people_needed(_RUNS)}
+    return {"people_needed": question.people_needed(question.runs)}
 
 
 def _smallest(question: Question) -> dict[str, Any]:
-    runs = _RUNS if question.effect.distance is None else _RUNS // 3
+    runs = question.runs // (1 if question.effect.distance is None else 3)
     return {"smallest_distance": question.smallest_distance(runs)}
 
 
 def _power(question: Question) -> dict[str, Any]:
     assert question.effect.distance is not None and question.people is not None
     trial = question.trial(question.effect.at(question.effect.distance), question.people)
-    rate = rate_of(trial, _RUNS, question.seed.child(2))
+    rate = rate_of(trial, question.runs, question.seed.child(2))
     low, high = rate.interval()
     return {"power": rate.value, "power_interval": (low, high), "enough": high >= question.power}
 

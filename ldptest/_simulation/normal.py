@@ -79,8 +79,7 @@ class OneHotReports(Reports):
         if min(self.sizes) * np.median(shares[used]) >= _FEWEST_IN_A_COLUMN:
             limit = NormalReports(self.sizes, self._counts, Moments(shares, shares, shares))
             return limit.relabel(resamples, seed)
-        distinct = (used[:, None] == np.arange(len(pooled))).astype(np.int64)
-        return relabel_counted(distinct, pooled[used], self.sizes[0], resamples, seed)
+        return relabel_counted(None, pooled, self.sizes[0], resamples, seed)
 
     @staticmethod
     def relabel_strata(

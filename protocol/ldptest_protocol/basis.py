@@ -31,10 +31,13 @@ def bound(dimensions: int) -> float:
 def evaluate(terms: Sequence[Term], points: Floats) -> Floats:
     """Each term at each point, of shape (points, terms). Callers pass points in blocks."""
     products = np.ones((len(points), len(terms)))
-    for axis, index in enumerate(np.array(terms).T):
+    for axis, indices in enumerate(np.array(terms).T):
+        # In several dimensions, many terms share each function of an axis.
+        index, places = np.unique(indices, return_inverse=True)
         # A sine is a cosine a quarter of a turn late.
         turns = points[:, axis, None] * ((index + 1) // 2) - index % 2 / 4
-        products *= np.cos(2 * np.pi * turns) * np.where(index == 0, 1, math.sqrt(2))
+        along = np.cos(2 * np.pi * turns) * np.where(index == 0, 1, math.sqrt(2))
+        products *= along.take(places, axis=1)
     return products
 
 

@@ -10,6 +10,7 @@ from ldptest_server.permutation.outcome import Resampling
 from ldptest_server.permutation.seeds import Seed
 from ldptest_server.permutation.statistics import strata_test
 from ldptest_server.permutation.strata import relabel_strata
+from ldptest_server.procedures import walsh
 from ldptest_server.procedures.two_stage import inverse_normal, weighted_fisher
 from oracles import holds_level
 
@@ -124,3 +125,15 @@ def test_the_papers_methods_estimate_the_mean_of_each_wave(method, rng):
     assert result.estimates[0].label == "value 1: mean of sin(2πu)"
     for each, truth in zip(result.estimates, [1, 0, 1, 0], strict=True):
         assert covers(each.difference, truth) and not covers(each.difference, truth - 0.2)
+
+
+@pytest.mark.parametrize(("dimensions", "bits"), [(1, 1), (1, 4), (2, 3), (3, 2), (5, 2)])
+def test_sums_by_walsh_functions_agree_with_the_levels_that_clients_send(dimensions, bits, rng):
+    design = walsh.design(dimensions, bits, 8)
+    centres = (np.indices(design.shape).reshape(dimensions, -1).T + 0.5) / design.shape[0]
+    table = np.concatenate(
+        [ask.query.choices(centres) == np.arange(2**bits)[:, None] for ask in design.asks]
+    )
+    cells, levels = rng.random((3, table.shape[1])), rng.random(len(table))
+    assert np.allclose(design.sum_by_level(cells), cells @ table.T)
+    assert np.allclose(design.sum_by_cell(levels), levels @ table)

@@ -133,13 +133,17 @@ class PackedReports(Reports):
 
 
 def relabel_counted(
-    distinct: Integers, counts: Integers, first: int, resamples: int, seed: Seed
+    distinct: Integers | None, counts: Integers, first: int, resamples: int, seed: Seed
 ) -> Iterator[Sums]:
-    """Draw how many of each distinct view the first group gets, at a cost free of the people."""
+    """Draw how many of each distinct view the first group gets, at a cost free of the people.
+
+    With `distinct` as None, view i has its one in column i.
+    """
 
     def work(batch: tuple[int, Seed]) -> Integers:
         size, stream = batch
-        return stream.generator().multivariate_hypergeometric(counts, first, size=size) @ distinct
+        drawn = stream.generator().multivariate_hypergeometric(counts, first, size=size)
+        return drawn if distinct is None else drawn @ distinct
 
     step = max(1, _COUNTS_PER_BATCH // len(counts))
     batches = masks.in_batches(resamples, step, seed) if resamples > step else [(resamples, seed)]

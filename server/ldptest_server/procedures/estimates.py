@@ -81,10 +81,10 @@ def threshold_estimates(
     parts = 8 if domain.dimensions == 1 else 4
     alpha = study.alpha / (domain.dimensions * (parts - 1))
     signs, sizes = walsh_signs(parts)[1:], counts.sum(axis=2)
-    cells = design.membership.reshape(-1, *design.shape)
+    part_of = np.indices(design.shape).reshape(domain.dimensions, -1) * parts // design.shape[0]
     estimates = []
     for axis, (low, high) in enumerate(domain.bounds):
-        by_part = np.moveaxis(cells, axis + 1, 1).reshape(len(cells), parts, -1).sum(axis=2)
+        by_part = design.sum_by_level(1.0 * (part_of[axis] == np.arange(parts)[:, None])).T
         # The sign that each level implies, or 0 if its query does not measure that function.
         implied = (by_part @ signs.T / by_part.sum(axis=1)[:, None]).reshape(*counts.shape[1:], -1)
         people = sizes @ np.abs(implied[:, 0])

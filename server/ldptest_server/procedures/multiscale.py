@@ -61,6 +61,7 @@ class MultiscaleTest(TwoStageTest):
         assert isinstance(query, LevelQuery)
         own, self._other = query.rates(epsilon)
         self._gain = own - self._other
+        self._fitted: tuple[Integers, _Model] | None = None
 
         smooth = (
             design.roughness <= np.sort(design.roughness)[2 * resolution * min(dimensions, 2) - 1]
@@ -92,23 +93,30 @@ class MultiscaleTest(TwoStageTest):
         return threshold_estimates(self.study, self._design, _counts(history[0]), self._gain)
 
     def _chances(self, masses: Floats) -> Floats:
-        chances: Floats = self._gain * (self._design.membership @ masses) + self._other
+        chances: Floats = self._gain * self._design.sum_by_level(masses) + self._other
         return chances
 
     def _pooled_masses(self, pooled: Integers) -> Floats:
         """A few steps of mirror ascent on the likelihood. Stopping early smooths it."""
         observed = pooled.ravel() / pooled.sum()
         step = _POOLED_STEP_SIZE * (1 + 2 * self._other / self._gain)
-        logs = np.zeros(self._design.membership.shape[1])
+        logs = np.zeros(len(self._design.orders))
         for _ in range(_POOLED_STEPS):
-            logs += step * ((observed / self._chances(_softmax(logs))) @ self._design.membership)
+            logs += step * self._design.sum_by_cell(observed / self._chances(_softmax(logs)))
         return (1 - _UNIFORM_FLOOR) * _softmax(logs) + _UNIFORM_FLOOR / logs.size
 
     def _fit(self, counts: Integers) -> _Model:
+        """Round two's question and round one's test need the same model, so the last is kept."""
+        fitted = self._fitted
+        if fitted is None or not np.array_equal(fitted[0], counts):
+            fitted = self._fitted = counts, self._fit_afresh(counts)
+        return fitted[1]
+
+    def _fit_afresh(self, counts: Integers) -> _Model:
         masses = self._pooled_masses(counts.sum(axis=0))
         centres = self._features @ masses
         changes = (self._features - centres[:, None]) * masses
-        response = self._gain * changes @ self._design.membership.T
+        response = self._gain * self._design.sum_by_level(changes)
         gradient = response / self._chances(masses)
         first, second = counts.sum(axis=2)
         effective = np.repeat(first * second / np.maximum(first + second, 1), self._design.levels)

@@ -27,18 +27,50 @@ class Design:
     shape: tuple[int, ...]
     levels: int
     asks: tuple[Ask, ...]
-    # Rows are (query, level) and columns are cells: 1 where the cell has that level.
-    membership: Floats
+    # A row for each query: the functions that it measures.
+    spans: Integers
     # A row for each function on the grid: its order along each axis, and how rough that is.
     orders: Integers
     roughness: Floats
 
+    def sum_by_level(self, cells: Floats) -> Floats:
+        """Add up the last axis over the cells of each (query, level).
+
+        Lying in a level is a sum of the query's functions. Going by way of those is ten times as
+        fast, in three dimensions, as a table of which cell has which level.
+        """
+        sums: Floats = (
+            self._transform(cells)[..., self.spans] @ _hadamard(self.levels) / self.levels
+        )
+        return sums.reshape(*cells.shape[:-1], -1)
+
+    def sum_by_cell(self, levels: Floats) -> Floats:
+        """Add up a number for each (query, level) over the levels that each cell has."""
+        parts = levels.reshape(self.spans.shape) @ _hadamard(self.levels) / self.levels
+        functions = np.bincount(self.spans.ravel(), parts.ravel(), len(self.orders))
+        return self._transform(np.asarray(functions, np.float64))
+
+    def _transform(self, cells: Floats) -> Floats:
+        """The Walsh transform of the last axis, which is its own transpose."""
+        signs = walsh_signs(bins := self.shape[0])
+        grid = cells.reshape(-1, bins) @ signs
+        for later_axes in range(1, len(self.shape)):
+            grid = signs @ grid.reshape(-1, bins, bins**later_axes)
+        return grid.reshape(cells.shape)
+
+
+@lru_cache(maxsize=16)
+def _hadamard(size: int) -> Floats:
+    index = np.arange(size)
+    signs: Floats = 1.0 - 2 * (np.bitwise_count(index[:, None] & index) % 2)
+    return signs
+
 
 @lru_cache(maxsize=8)
-def walsh_signs(bins: int) -> Integers:
-    index = np.arange(bins)
-    hadamard = 1 - 2 * (np.bitwise_count(index[:, None] & index) % 2).astype(np.int64)
-    signs: Integers = hadamard[np.argsort(np.count_nonzero(np.diff(hadamard), axis=1))]
+def walsh_signs(bins: int) -> Floats:
+    """Row k is function k."""
+    hadamard = _hadamard(bins)
+    signs: Floats = hadamard[np.argsort(np.count_nonzero(np.diff(hadamard), axis=1))]
     return signs
 
 
@@ -56,7 +88,7 @@ def design(dimensions: int, bits: int, resolution: int) -> Design:
     is_digit = (np.count_nonzero(orders, axis=1) == 1) & (top & (top + 1) == 0)
     priority[is_digit] = np.maximum(priority[is_digit], _DIGIT_PRIORITY)
 
-    asks, membership = [], []
+    asks, spans = [], []
     for functions, slots in _apportion(np.rint(priority * 2**40).astype(np.int64), bits):
         labels = np.zeros(shape, np.int64)
         for along_axes in walsh_signs(bins)[orders[functions]]:
@@ -66,9 +98,14 @@ def design(dimensions: int, bits: int, resolution: int) -> Design:
         coarse = labels[tuple(slice(None, None, stride) for stride in strides)]
         query = LevelQuery(levels=2**bits, labels=coarse.ravel().tolist(), bins=coarse.shape)
         asks.append(Ask(query=query, weight=slots))
-        membership.append(labels.ravel() == np.arange(2**bits)[:, None])
-    cells = np.concatenate(membership).astype(np.float64)
-    return Design(shape, 2**bits, tuple(asks), cells, orders, roughness)
+        # The last function gives a level's lowest bit.
+        spans.append(reduce(_widen, functions[::-1], np.zeros(1, np.int64)))
+    return Design(shape, 2**bits, tuple(asks), np.array(spans), orders, roughness)
+
+
+def _widen(span: Integers, function: int) -> Integers:
+    """These functions, and then their products with one more."""
+    return np.concatenate([span, span ^ function])
 
 
 def _apportion(priority: Integers, bits: int) -> list[tuple[list[int], int]]:
@@ -85,7 +122,7 @@ def _apportion(priority: Integers, bits: int) -> list[tuple[list[int], int]]:
             gain = quotient[everything ^ span[:, None]].sum(axis=0)
             gain[span] = -1
             functions.append(int(gain.argmax()))
-            span = np.concatenate([span, span ^ functions[-1]])
+            span = _widen(span, functions[-1])
         coverage[span] += 1
         key = frozenset(span.tolist())
         functions, slots = chosen.get(key, (functions, 0))
