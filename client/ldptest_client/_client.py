@@ -21,7 +21,7 @@ from ldptest_client._transport import Transport, study_path
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import AggregatorError, InvalidInputError, PrivacyError, explain
 from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
-from ldptest_protocol.messages import Acknowledgement, Announcement
+from ldptest_protocol.messages import DIGEST_PATTERN, Acknowledgement, Announcement
 from ldptest_protocol.study import Study
 
 _log = logging.getLogger("ldptest")
@@ -100,7 +100,7 @@ class Client:
         for name, limit in (limits if budget is None else limits | {"budget": budget}).items():
             if not isinstance(limit, numbers.Real) or not float(limit) >= 0:
                 raise InvalidInputError(f"{name}: expected a number that is not negative")
-        if digest is not None and not re.fullmatch("[0-9a-f]{64}", str(digest)):
+        if digest is not None and not re.fullmatch(DIGEST_PATTERN, str(digest)):
             raise InvalidInputError("digest: expected 64 lower-case hex digits")
         self._id, self._path = study_id, study_path(study_id)
         self._max_epsilon, self._digest = max_epsilon, digest

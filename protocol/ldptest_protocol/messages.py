@@ -17,6 +17,7 @@ from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 
 STUDY_ID_PATTERN = "^[0-9a-f]{16}$"
+DIGEST_PATTERN = "^[0-9a-f]{64}$"
 PROBLEM_PREFIX = "urn:ldptest:problem:"
 
 State = Literal["collecting", "computing", "finished"]
@@ -61,7 +62,7 @@ class Upload(Views):
 class Batch(Strict):
     """Uploads that are stored together or not at all."""
 
-    digest: str = Field(strict=True, pattern="^[0-9a-f]{64}$")
+    digest: str = Field(strict=True, pattern=DIGEST_PATTERN)
     round: Whole = Field(ge=1, le=MAX_ROUNDS)
     uploads: tuple[Upload, ...] = Field(min_length=1, max_length=MAX_UPLOADS_PER_BATCH)
 
