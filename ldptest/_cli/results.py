@@ -1,5 +1,6 @@
 """Following a study to its end, and showing or saving its result."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from rich.progress import TaskID
 from ldptest._cli import options
 from ldptest._cli.terminal import note, plain, progress_bars, say, say_json, say_table
 from ldptest._operator import Operator
+from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.study import Study
 from ldptest_server.procedures.result import Result
 from ldptest_server.wording import (
@@ -39,6 +41,15 @@ html_option = click.option(
     callback=_in_a_folder,
     help="Also save the result as one self-contained page.",
 )
+
+
+def refuse_to_replace(source: Path | BinaryIO, html: Path | None) -> None:
+    """Keep the page from taking the place of what it is made from."""
+    if html is None or not html.is_file():
+        return
+    read = source.stat() if isinstance(source, Path) else os.fstat(source.fileno())
+    if os.path.samestat(read, html.stat()):
+        raise InvalidInputError("--html names the file that holds the data")
 
 
 def follow(operator: Operator, study_id: str, check: Callable[[], None] = lambda: None) -> Result:

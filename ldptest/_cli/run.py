@@ -12,10 +12,10 @@ from ldptest._arguments import make_study
 from ldptest._caveats import with_caveats
 from ldptest._cli import options
 from ldptest._cli.reading import both_groups_options, read_both_groups
-from ldptest._cli.results import follow, html_option, save_html, show_result
+from ldptest._cli.results import follow, html_option, refuse_to_replace, save_html, show_result
 from ldptest._cli.terminal import note
 from ldptest._rehearsal import rehearse
-from ldptest_protocol.errors import InvalidInputError
+from ldptest_client._table import is_standard_input
 from ldptest_server.procedures.course import Course
 
 _SETTINGS = (
@@ -49,8 +49,7 @@ def run(file: Path, html: Path | None, as_json: bool, title: str = "", **argumen
     Starts an aggregator and a client process for each group on loopback, runs the study over
     HTTP, prints the result and cleans up.
     """
-    if html and html.exists() and file.exists() and html.samefile(file):
-        raise InvalidInputError("--html names the file that holds the data")
+    refuse_to_replace(sys.stdin.buffer if is_standard_input(file) else file, html)
     settings = {name: arguments.pop(name) for name in _SETTINGS}
     read = read_both_groups(file, **arguments)
     study = make_study(read.sizes, read.domain.model_dump(), **settings)

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import click
 
 from ldptest._cli import options
-from ldptest._cli.results import html_option, save_html, show_result
+from ldptest._cli.results import html_option, refuse_to_replace, save_html, show_result
 from ldptest._cli.terminal import note
 from ldptest_server import export
 
@@ -17,6 +17,7 @@ from ldptest_server import export
 @options.as_json
 def verify(file: BinaryIO, html: Path | None, as_json: bool) -> None:
     """Compute a result again from its export, and fail if it differs from the stored one."""
+    refuse_to_replace(file, html)
     exported = export.read_export(file.read())
     result = export.verify(exported)
     note("Verified: the rounds and the result follow from the exported views.", "green")

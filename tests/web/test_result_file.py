@@ -9,7 +9,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from harness import ROOT, ldptest, specification
+from harness import LDPTEST, ROOT, ldptest, specification
 from ldptest import two_sample_test
 from ldptest._cli.results import whole_file
 from ldptest_protocol.study import Study
@@ -103,11 +103,20 @@ def test_run_saves_the_result_that_it_prints(tmp_path):
     assert "spending by age_group" in text and "<bdi>spending below 50</bdi>" in text
 
 
-@pytest.mark.parametrize(("html", "cause"), [("no/a.html", "no folder"), ("a.csv", "the data")])
-def test_a_bad_place_for_the_file_is_refused_before_the_study_runs(html, cause, tmp_path):
-    (tmp_path / "a.csv").write_bytes(DEMO_DATA.read_bytes())
-    done = ldptest(*RUN, "a.csv", "--html", html, cwd=tmp_path)
-    assert done.returncode and cause in done.stderr and "Running" not in done.stderr
+def test_a_missing_folder_is_refused_before_the_study_runs(tmp_path):
+    done = ldptest(*RUN, DEMO_DATA, "--html", "no/a.html", cwd=tmp_path)
+    assert done.returncode and "no folder" in done.stderr and "Running" not in done.stderr
+
+
+@pytest.mark.parametrize("command", [RUN, ["verify"]], ids=["run", "verify"])
+@pytest.mark.parametrize("source", ["input", "-"])
+def test_the_page_never_replaces_what_it_is_made_from(command, source, tmp_path):
+    (tmp_path / "input").write_bytes(DEMO_DATA.read_bytes())
+    arguments = [*LDPTEST, *map(str, command), source, "--html", tmp_path / "input"]
+    with (tmp_path / "input").open() as redirected:
+        done = subprocess.run(arguments, cwd=tmp_path, stdin=redirected, capture_output=True)
+    assert done.returncode and b"--html names the file" in done.stderr
+    assert (tmp_path / "input").read_bytes() == DEMO_DATA.read_bytes()
 
 
 def test_a_failed_save_keeps_the_old_file_and_a_link_stays_a_link(tmp_path):
