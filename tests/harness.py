@@ -28,12 +28,13 @@ def environment(**settings):
     return inherited | {"PATH": path, "NO_PROXY": "127.0.0.1,localhost"} | settings
 
 
-def ldptest(*arguments, cwd=None, input=None, **settings):
+def ldptest(*arguments, cwd=None, input=None, stdin=None, **settings):
     return subprocess.run(
         [*LDPTEST, *map(str, arguments)],
         env=environment(**settings),
         cwd=cwd,
-        input=input or "",
+        input=None if stdin else input or "",
+        stdin=stdin,
         capture_output=True,
         text=True,
         timeout=180,

@@ -9,7 +9,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from harness import LDPTEST, ROOT, ldptest, specification
+from harness import ROOT, ldptest, specification
 from ldptest import two_sample_test
 from ldptest._cli.results import whole_file
 from ldptest_protocol.study import Study
@@ -112,10 +112,12 @@ def test_a_missing_folder_is_refused_before_the_study_runs(tmp_path):
 @pytest.mark.parametrize("source", ["input", "-"])
 def test_the_page_never_replaces_what_it_is_made_from(command, source, tmp_path):
     (tmp_path / "input").write_bytes(DEMO_DATA.read_bytes())
-    arguments = [*LDPTEST, *map(str, command), source, "--html", tmp_path / "input"]
     with (tmp_path / "input").open() as redirected:
-        done = subprocess.run(arguments, cwd=tmp_path, stdin=redirected, capture_output=True)
-    assert done.returncode and b"--html names the file" in done.stderr
+        done = ldptest(
+            *command, source, "--html", tmp_path / "input", cwd=tmp_path, stdin=redirected
+        )
+    assert done.returncode and "--html names the file that holds the data" in done.stderr
+    assert "Running" not in done.stderr
     assert (tmp_path / "input").read_bytes() == DEMO_DATA.read_bytes()
 
 
