@@ -2,6 +2,7 @@ FROM python:3.12-slim
 
 COPY pyproject.toml README.md LICENSE /source/
 COPY protocol /source/protocol
+COPY inference /source/inference
 COPY client /source/client
 COPY server /source/server
 COPY ldptest /source/ldptest

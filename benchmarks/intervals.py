@@ -11,9 +11,9 @@ from ldptest._simulation.distributions import Pair
 from ldptest._simulation.engine import rates
 from ldptest._simulation.problems import paper_pair, trial_on
 from ldptest._simulation.trials import StudyTrial
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.course import Course
-from ldptest_server.procedures.result import Estimate
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.result import Estimate
 
 RUNS = 1000
 

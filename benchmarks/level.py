@@ -9,7 +9,7 @@ import scenarios
 from ldptest._simulation.distributions import Pair
 from ldptest._simulation.engine import rates
 from ldptest._simulation.problems import trial_on
-from ldptest_server.permutation.seeds import Seed
+from ldptest_inference.permutation.seeds import Seed
 
 CONTINUOUS = (
     "noninteractive",

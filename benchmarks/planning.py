@@ -7,7 +7,7 @@ from ldptest._planning.effects import ShiftedBell, SpreadEvenly
 from ldptest._simulation.distributions import Distribution
 from ldptest._simulation.engine import rates
 from ldptest._simulation.problems import trial_on
-from ldptest_server.permutation.seeds import Seed
+from ldptest_inference.permutation.seeds import Seed
 
 RUNS = 500
 

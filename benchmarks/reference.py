@@ -7,7 +7,7 @@ import math
 
 from ldptest._simulation.engine import rates
 from ldptest._simulation.problems import paper_pair, trial_on
-from ldptest_server.permutation.seeds import Seed
+from ldptest_inference.permutation.seeds import Seed
 
 RUNS = 4000
 # Problem, categories or radius, epsilon, gamma, sizes; then the power without and with interaction.

@@ -11,8 +11,8 @@ from ldptest._simulation.engine import in_parallel
 from ldptest._simulation.problems import trial_on
 from ldptest._simulation.search import Search
 from ldptest._simulation.trials import Trial
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.limits import MAX_GROUP_SIZE
-from ldptest_server.permutation.seeds import Seed
 
 SUITES = {
     "categorical": scenarios.categorical,

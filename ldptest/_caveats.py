@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ldptest_inference.result import Result
 from ldptest_protocol.domains import Categorical, Domain, Encoded
 from ldptest_protocol.labels import quote
-from ldptest_server.procedures.result import Result
 
 # Some clipping is what bounds are for.
 _USUAL_SHARE_ADJUSTED = 0.1

@@ -10,14 +10,14 @@ from ldptest import _arguments
 from ldptest._arguments import Categories, Rng
 from ldptest._caveats import with_caveats
 from ldptest._simulation.people import ask_people, seeded
+from ldptest_inference.course import Course, histogram
+from ldptest_inference.permutation.outcome import Resampling, resamples_for
+from ldptest_inference.permutation.real_views import real_u_test
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_RESAMPLES
 from ldptest_protocol.randomness import SECURE
-from ldptest_server.permutation.outcome import Resampling, resamples_for
-from ldptest_server.permutation.real_views import real_u_test
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.course import Course, histogram
-from ldptest_server.procedures.result import Result
 
 _LARGEST_VIEW = 1e100
 

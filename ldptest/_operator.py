@@ -5,9 +5,9 @@ from typing import BinaryIO, Self, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ldptest_client._transport import Transport, study_path
+from ldptest_inference.result import Result
 from ldptest_protocol.errors import AggregatorError
 from ldptest_protocol.study import Study
-from ldptest_server.procedures.result import Result
 from ldptest_server.status import Created, Listing, Rotated, Status, Summary
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -17,9 +17,9 @@ import numpy as np
 from ldptest._operator import Operator
 from ldptest_client import Client
 from ldptest_client._people import MissingRule, People
+from ldptest_inference.result import Result
 from ldptest_protocol.errors import LdptestError
 from ldptest_protocol.study import Study
-from ldptest_server.procedures.result import Result
 from ldptest_server.tokens import new_token
 
 # A spawned process starts empty, so the aggregator never has the raw values in its memory.

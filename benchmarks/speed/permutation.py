@@ -10,12 +10,12 @@ from scipy import stats
 
 import ldptest
 from ldptest._simulation.people import seeded
+from ldptest_inference.permutation.outcome import Resampling
+from ldptest_inference.permutation.reports import OneBitReports, PackedReports
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_protocol.queries import UnaryQuery
 from ldptest_protocol.views import unpack
-from ldptest_server.permutation.outcome import Resampling
-from ldptest_server.permutation.reports import OneBitReports, PackedReports
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.permutation.statistics import mean_test, u_test
 
 PEOPLE = 100_000
 RESAMPLES = 999

@@ -10,9 +10,9 @@ from ldptest._audit.hypercube import HypercubeAudit
 from ldptest._audit.probe import KindAudit
 from ldptest._audit.report import Family, Report
 from ldptest._audit.scores import BitAudit, LaplaceAudit
+from ldptest_inference.course import Course
 from ldptest_protocol.queries import Query
 from ldptest_protocol.study import Study
-from ldptest_server.procedures.course import Course
 
 FALSE_ALARM = 1e-6
 

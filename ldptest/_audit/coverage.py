@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 
 from ldptest._simulation.people import play, seeded
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.reports import OneBitReports, Reports
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.limits import MAX_EPSILON
 from ldptest_protocol.model import Bits, Integers, Values
 from ldptest_protocol.queries import Query
 from ldptest_protocol.rounds import Round
-from ldptest_server.permutation.reports import OneBitReports, Reports
-from ldptest_server.procedures.course import Course
 
 _VIEWS = 64
 _RANDOM_HISTORIES = 3

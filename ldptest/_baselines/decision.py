@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.model import Bits, Integers
-from ldptest_server.permutation.seeds import Seed
 
 _RESAMPLES_PER_BATCH = 40
 

@@ -7,8 +7,8 @@ running sum. After one sort, each relabelling takes linear time.
 import numpy as np
 
 from ldptest._baselines.decision import Setting, decide, seed_from
+from ldptest_inference.permutation import masks
 from ldptest_protocol.model import Bits, Floats, Integers, Values
-from ldptest_server.permutation import masks
 
 # exp() of this, summed over any sample, is still finite.
 _WIDEST_SPAN = 600

@@ -4,13 +4,13 @@ import numpy as np
 
 from ldptest._baselines.decision import Setting, seed_from
 from ldptest._simulation.people import seeded
+from ldptest_inference.permutation.outcome import Outcome, Resampling
+from ldptest_inference.permutation.reports import PackedReports
+from ldptest_inference.permutation.statistics import u_test
 from ldptest_protocol.model import Values
 from ldptest_protocol.queries import UnaryQuery
 from ldptest_protocol.queries.subset import cells_of
 from ldptest_protocol.views import Packed
-from ldptest_server.permutation.outcome import Outcome, Resampling
-from ldptest_server.permutation.reports import PackedReports
-from ldptest_server.permutation.statistics import u_test
 
 # As in the example of privateAB's manual.
 DEFAULT_BINS = 4

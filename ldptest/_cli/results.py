@@ -12,10 +12,8 @@ from rich.progress import TaskID
 from ldptest._cli import options
 from ldptest._cli.terminal import note, plain, progress_bars, say, say_json, say_table
 from ldptest._operator import Operator
-from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.study import Study
-from ldptest_server.procedures.result import Result
-from ldptest_server.wording import (
+from ldptest_inference.result import Result
+from ldptest_inference.wording import (
     describe,
     estimates_caption,
     format_difference,
@@ -24,6 +22,8 @@ from ldptest_server.wording import (
     label_of,
     leading_estimates,
 )
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.study import Study
 
 _REFRESH_SECONDS = 0.5
 

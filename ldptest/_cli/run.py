@@ -16,7 +16,7 @@ from ldptest._cli.results import follow, html_option, refuse_to_replace, save_ht
 from ldptest._cli.terminal import note
 from ldptest._rehearsal import rehearse
 from ldptest_client._table import is_standard_input
-from ldptest_server.procedures.course import Course
+from ldptest_inference.course import Course
 
 _SETTINGS = (
     "epsilon",

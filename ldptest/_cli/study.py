@@ -12,8 +12,8 @@ from ldptest._cli.results import follow, html_option, save_html, show_result, wh
 from ldptest._cli.terminal import note, say, say_json, say_table
 from ldptest._operator import Operator
 from ldptest._specification import read_specification
+from ldptest_inference.procedures.base import FEWEST_REPORTS
 from ldptest_protocol.errors import LdptestError
-from ldptest_server.procedures.base import FEWEST_REPORTS
 from ldptest_server.status import Status
 
 _PATIENCE_WHILE_WAITING = 600

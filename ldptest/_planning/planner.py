@@ -14,11 +14,11 @@ from ldptest._simulation.engine import OnProgress, in_parallel, rate_of
 from ldptest._simulation.problems import trial_on
 from ldptest._simulation.search import Search
 from ldptest._simulation.trials import StudyTrial
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.procedures.catalogue import choose_method
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_EPSILON, MAX_GROUP_SIZE
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.catalogue import choose_method
-from ldptest_server.procedures.course import Course
 
 _RUNS, _ROUGH_RUNS = 1500, 120
 _OTHER_EPSILONS = (0.5, 1.0, 2.0, 4.0)

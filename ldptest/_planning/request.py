@@ -15,10 +15,10 @@ from ldptest._planning.answer import Plan
 from ldptest._planning.effects import Effect, Given
 from ldptest._planning.planner import Question, make_plan
 from ldptest._simulation.distributions import Distribution
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.domains import Categorical, Domain
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_CATEGORIES, MAX_GROUP_SIZE
-from ldptest_server.permutation.seeds import Seed
 
 Shares = ArrayLike | Mapping[Any, float]
 

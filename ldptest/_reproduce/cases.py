@@ -14,7 +14,7 @@ from ldptest._simulation.engine import rate_of
 from ldptest._simulation.problems import paper_pair, trial_on
 from ldptest._simulation.search import Search
 from ldptest._simulation.trials import Trial
-from ldptest_server.permutation.seeds import Seed
+from ldptest_inference.permutation.seeds import Seed
 
 BASELINES = CATEGORICAL | CONTINUOUS
 ALPHA = 0.05

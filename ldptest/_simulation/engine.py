@@ -8,7 +8,7 @@ from itertools import islice
 from typing import TypeVar
 
 from ldptest._simulation.trials import Trial
-from ldptest_server.permutation.seeds import Seed
+from ldptest_inference.permutation.seeds import Seed
 
 T = TypeVar("T")
 # Told how many jobs are done, of how many.

@@ -9,6 +9,7 @@ import numpy as np
 from ldptest._simulation.distributions import Distribution, Pair, sample_pair
 from ldptest._simulation.normal import Moments, NormalReports, OneHotReports
 from ldptest._simulation.people import seeded
+from ldptest_inference.permutation.reports import OneBitReports, PackedReports, Reports
 from ldptest_protocol.model import Floats, Values
 from ldptest_protocol.queries import (
     BitQuery,
@@ -20,7 +21,6 @@ from ldptest_protocol.queries import (
 )
 from ldptest_protocol.queries.subset import Selection
 from ldptest_protocol.randomness import SCALE
-from ldptest_server.permutation.reports import OneBitReports, PackedReports, Reports
 
 # People are drawn one by one unless noise alone gives a column this many ones, or they are many.
 _FEWEST_ONES = 50

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldptest_inference.permutation import strata
+from ldptest_inference.permutation.reports import Reports, Sums, relabel_counted
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Floats, Integers
-from ldptest_server.permutation import strata
-from ldptest_server.permutation.reports import Reports, Sums, relabel_counted
-from ldptest_server.permutation.seeds import Seed
 
 _NUMBERS_PER_BLOCK = 2**15
 # With fewer than these, a relabelling is drawn exactly.

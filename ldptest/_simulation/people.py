@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.reports import PackedReports, Reports
+from ldptest_inference.procedures.base import Answers, History, round_sizes
 from ldptest_protocol.model import Values
 from ldptest_protocol.randomness import Randomness
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.views import Packed, view_bytes
-from ldptest_server.permutation.reports import PackedReports, Reports
-from ldptest_server.procedures.base import Answers, History, round_sizes
-from ldptest_server.procedures.course import Course
 
 
 def seeded(generator: np.random.Generator) -> Randomness:

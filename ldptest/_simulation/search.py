@@ -10,8 +10,8 @@ import numpy as np
 
 from ldptest._simulation.engine import Rate, rate_of, tally
 from ldptest._simulation.trials import Trial
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_server.permutation.seeds import Seed
 
 _FIRST_RUNS = 16
 _RUNS_TO_BE_NEAR = 270

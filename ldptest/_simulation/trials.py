@@ -8,11 +8,11 @@ import numpy as np
 from ldptest._simulation.distributions import Pair, sample_pair
 from ldptest._simulation.laws import Law, law_of
 from ldptest._simulation.people import ask_people, play, seeded
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.reports import Reports
+from ldptest_inference.procedures.base import History, round_sizes
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.reports import Reports
-from ldptest_server.procedures.base import History, round_sizes
-from ldptest_server.procedures.course import Course
 
 # Yields without end whether each new run rejects. It must pickle, to reach a worker.
 Trial = Callable[[np.random.Generator], Iterator[bool]]

@@ -8,16 +8,16 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
+from ldptest_inference.course import Course
+from ldptest_inference.permutation.reports import PackedReports
+from ldptest_inference.procedures.base import Answers, History
+from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError, LdptestError, explain
 from ldptest_protocol.messages import Views
 from ldptest_protocol.model import Reply
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_protocol.views import decode
-from ldptest_server.permutation.reports import PackedReports
-from ldptest_server.procedures.base import Answers, History
-from ldptest_server.procedures.course import Course
-from ldptest_server.procedures.result import Result
 
 VERSION = 1
 _NEGLIGIBLE = 1e-12

@@ -8,8 +8,8 @@ import pytest
 
 from harness import LDPTEST, OPERATOR_TOKEN, ROOT, environment, ldptest
 from ldptest import Client
+from ldptest_inference.procedures import catalogue
 from ldptest_server import export
-from ldptest_server.procedures import catalogue
 
 DEMO_DATA = ROOT / "ldptest" / "data" / "randhie.csv"
 SPECIFICATION = """

@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 from ldptest import two_sample_test
-from ldptest_server.permutation.outcome import Resampling
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.permutation.statistics import strata_test
-from ldptest_server.permutation.strata import relabel_strata
-from ldptest_server.procedures import walsh
-from ldptest_server.procedures.two_stage import inverse_normal, weighted_fisher
+from ldptest_inference.permutation.outcome import Resampling
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.permutation.statistics import strata_test
+from ldptest_inference.permutation.strata import relabel_strata
+from ldptest_inference.procedures.auto import walsh
+from ldptest_inference.procedures.two_stage import inverse_normal, weighted_fisher
 from oracles import holds_level
 
 

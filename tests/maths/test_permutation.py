@@ -12,13 +12,13 @@ from scipy import stats
 
 import oracles
 from ldptest import permutation_test
+from ldptest_inference.permutation import columns, masks, reports
+from ldptest_inference.permutation.hypergeometric import Hypergeometric
+from ldptest_inference.permutation.outcome import Resampling
+from ldptest_inference.permutation.reports import PackedReports, Reports
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_protocol.views import pack
-from ldptest_server.permutation import columns, masks, reports
-from ldptest_server.permutation.hypergeometric import Hypergeometric
-from ldptest_server.permutation.outcome import Resampling
-from ldptest_server.permutation.reports import PackedReports, Reports
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.permutation.statistics import mean_test, u_test
 
 EXACT = Resampling(999, forced=False, seed=Seed(0))
 

@@ -5,9 +5,9 @@ import pytest
 
 from harness import specification
 from ldptest import InvalidInputError, two_sample_test
+from ldptest_inference.course import Course
+from ldptest_inference.procedures import catalogue
 from ldptest_protocol.study import Study
-from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.course import Course
 from oracles import holds_level
 
 SKEWED = [0.7, 0.2, 0.05, 0.03, 0.02]

@@ -13,6 +13,8 @@ from harness import ROOT
 from ldptest._audit import FALSE_ALARM, KINDS, audit_study, coverage, family, sampling, scores
 from ldptest._audit.probe import Probe
 from ldptest._cli import main
+from ldptest_inference.course import Course
+from ldptest_inference.procedures import catalogue
 from ldptest_protocol import randomness as sources
 from ldptest_protocol.queries import (
     BitQuery,
@@ -28,8 +30,6 @@ from ldptest_protocol.randomness import SCALE, Randomness
 from ldptest_protocol.scores import SeriesScore
 from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import flip_threshold
-from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.course import Course
 
 
 def categories(size):

@@ -16,7 +16,7 @@ import numpy as np
 
 from harness import Aggregator, Mock, forward
 from ldptest import AggregatorError, Client
-from ldptest_server.procedures.catalogue import CATEGORICAL, CONTINUOUS
+from ldptest_inference.procedures.catalogue import CATEGORICAL, CONTINUOUS
 
 LABELS = [f"c{index}" for index in range(20)]
 # Between them these use every way of relabelling: all; counts in one batch and in several; masks by

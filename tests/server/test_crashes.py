@@ -12,8 +12,8 @@ NEVER_FINISHES_COMPUTING = patched(
     "import time",
     "from ldptest_server.storage import store",
     "store.LEASE_SECONDS = 1",
-    "from ldptest_server.service import conductor",
-    "conductor.compute = lambda *_: print('computing', flush=True) or time.sleep(300)",
+    "from ldptest_server.service import scheduler",
+    "scheduler.compute = lambda *_: print('computing', flush=True) or time.sleep(300)",
 )
 
 

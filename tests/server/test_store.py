@@ -11,14 +11,14 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from harness import specification, upload
+from ldptest_inference.course import Course
 from ldptest_protocol.errors import LdptestError
 from ldptest_protocol.messages import Batch
 from ldptest_protocol.study import Study
 from ldptest_server.export import history_of, verify
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures.course import Course
-from ldptest_server.service.conductor import compute
 from ldptest_server.service.metrics import Metrics
+from ldptest_server.service.scheduler import compute
 from ldptest_server.storage import lifecycle
 from ldptest_server.storage.database import Database
 from ldptest_server.storage.intake import Submission

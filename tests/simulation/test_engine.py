@@ -13,6 +13,8 @@ from ldptest._simulation.laws import law_of
 from ldptest._simulation.normal import NormalReports, OneHotReports
 from ldptest._simulation.problems import paper_pair, trial_on
 from ldptest._simulation.search import Search
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.permutation.strata import relabel_strata
 from ldptest_protocol.queries import (
     BitQuery,
     HypercubeQuery,
@@ -23,8 +25,6 @@ from ldptest_protocol.queries import (
 )
 from ldptest_protocol.scores import SeriesScore
 from ldptest_protocol.views import unpack
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.permutation.strata import relabel_strata
 
 SKEWED = Distribution.of_shares([9, 3, 1, 1, 0, 2])
 SLOPED = Distribution.of_density(lambda x: (1 - x) ** 4)

@@ -11,7 +11,7 @@ from ldptest._reproduce.cases import BASELINES, Case
 from ldptest._reproduce.experiments import EXPERIMENTS, Experiment
 from ldptest._reproduce.figures import draw
 from ldptest._reproduce.journal import Journal
-from ldptest_server.procedures.course import Course
+from ldptest_inference.course import Course
 
 
 def rows_of(path):

@@ -12,9 +12,9 @@ import pytest
 from harness import ROOT, ldptest, specification
 from ldptest import two_sample_test
 from ldptest._cli.results import whole_file
+from ldptest_inference.procedures import catalogue
+from ldptest_inference.result import Estimate, Histogram, Interval, Result
 from ldptest_protocol.study import Study
-from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.result import Estimate, Histogram, Interval, Result
 from ldptest_server.web import plots
 from ldptest_server.web.rendering import result_file
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response, params
 from fastapi.responses import PlainTextResponse, StreamingResponse
 from prometheus_client import generate_latest
 
+from ldptest_inference.result import Result
 from ldptest_protocol.limits import MAX_ROUNDS, MAX_WAIT_SECONDS
 from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Announcement, Batch
 from ldptest_protocol.study import Study
@@ -14,7 +15,6 @@ from ldptest_server.api.bodies import bearer, documented, read_body
 from ldptest_server.api.uploads import Uploads
 from ldptest_server.export import Export
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures.result import Result
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Created, Listing, Rotated, Status
 

@@ -5,16 +5,16 @@ import hmac
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from ldptest_inference.course import Course
+from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_ROUNDS
 from ldptest_protocol.messages import Announcement
 from ldptest_protocol.study import Study
 from ldptest_server import tokens
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures.course import Course
-from ldptest_server.procedures.result import Result
-from ldptest_server.service.conductor import Conductor
 from ldptest_server.service.metrics import Metrics
+from ldptest_server.service.scheduler import Scheduler
 from ldptest_server.service.watcher import Watcher
 from ldptest_server.service.workers import Workers
 from ldptest_server.service.writer import Writer
@@ -31,18 +31,18 @@ class Aggregator:
         self._submit_hashes: dict[str, bytes] = {}
         self.metrics, self.workers = Metrics(), Workers()
         self.watcher = Watcher(store, self.workers)
-        self._conductor = Conductor(store, self.metrics, self._poke_watcher)
-        self.writer = Writer(store, self.metrics, self._conductor.wake)
+        self._scheduler = Scheduler(store, self.metrics, self._poke_watcher)
+        self.writer = Writer(store, self.metrics, self._scheduler.wake)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         self._loop = asyncio.get_running_loop()
         tasks = [asyncio.create_task(self.writer.run()), asyncio.create_task(self.watcher.run())]
-        self._conductor.start()
+        self._scheduler.start()
         try:
             yield
         finally:
-            await asyncio.to_thread(self._conductor.stop)
+            await asyncio.to_thread(self._scheduler.stop)
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -93,7 +93,7 @@ class Aggregator:
 
     async def close_round(self, study_id: str, number: int) -> Status:
         await self.workers.call(self.store.close_round, study_id, number)
-        self._conductor.wake()
+        self._scheduler.wake()
         return await self.workers.call(self.store.status, study_id)
 
     async def result(self, study_id: str, wait: float) -> Result:

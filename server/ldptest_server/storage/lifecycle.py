@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
+from ldptest_inference.course import Course
+from ldptest_inference.procedures.base import round_sizes
+from ldptest_inference.result import Result
 from ldptest_protocol.messages import State
 from ldptest_protocol.rounds import Round
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures.base import round_sizes
-from ldptest_server.procedures.course import Course
-from ldptest_server.procedures.result import Result
 from ldptest_server.storage.schema import rounds, studies, tallies
 
 _HEAD = sa.select(studies.c.state, studies.c.round, studies.c.due_at, studies.c.token_hash).where(

@@ -6,12 +6,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ldptest_inference.course import Course, ratio_warnings
 from ldptest_protocol.messages import Views
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_protocol.views import view_bytes
 from ldptest_server.export import ClosedRound
-from ldptest_server.procedures.course import Course, ratio_warnings
 from ldptest_server.status import RoundStatus, Status, Summary
 from ldptest_server.storage import lifecycle
 from ldptest_server.storage.schema import refusals, rounds, studies, tallies, uploads

@@ -9,13 +9,13 @@ from functools import lru_cache, partial
 
 import sqlalchemy as sa
 
+from ldptest_inference.course import Course
+from ldptest_inference.result import Result
 from ldptest_protocol.messages import Announcement
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_server.export import ClosedRound, Export
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures.course import Course
-from ldptest_server.procedures.result import Result
 from ldptest_server.status import Status, Summary
 from ldptest_server.storage import lifecycle, reading
 from ldptest_server.storage.database import Database

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ldptest_server.procedures.result import Estimate, Histogram
-from ldptest_server.wording import is_share
+from ldptest_inference.result import Estimate, Histogram
+from ldptest_inference.wording import is_share
 
 _MOST_TICKS = 6
 # A statistic further than this many widths of the law from it is drawn past a break in the axis.

@@ -12,9 +12,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ldptest_inference import wording
+from ldptest_inference.result import Result
 from ldptest_protocol.study import Study
-from ldptest_server import wording
-from ldptest_server.procedures.result import Result
 from ldptest_server.web import plots
 
 

@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
+from ldptest_inference.procedures import catalogue
+from ldptest_inference.procedures.base import FEWEST_REPORTS
 from ldptest_protocol import limits
 from ldptest_server import tokens
 from ldptest_server.api.routes import StudyId
 from ldptest_server.problems import Reason, Refusal
-from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.base import FEWEST_REPORTS
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Rotated
 from ldptest_server.web import form

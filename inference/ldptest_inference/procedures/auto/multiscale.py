@@ -11,19 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldptest_inference.estimates import threshold_estimates
+from ldptest_inference.permutation.outcome import Outcome, Resampling
+from ldptest_inference.permutation.statistics import mean_test, strata_test
+from ldptest_inference.permutation.strata import expected_counts
+from ldptest_inference.procedures.auto import walsh
+from ldptest_inference.procedures.base import Answers, History, dimensions_of
+from ldptest_inference.procedures.two_stage import TwoStageTest, weighted_fisher
+from ldptest_inference.result import Estimate
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import LevelQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.outcome import Outcome, Resampling
-from ldptest_server.permutation.statistics import mean_test, strata_test
-from ldptest_server.permutation.strata import expected_counts
-from ldptest_server.procedures import walsh
-from ldptest_server.procedures.base import Answers, History
-from ldptest_server.procedures.estimates import threshold_estimates
-from ldptest_server.procedures.result import Estimate
-from ldptest_server.procedures.tuning import dimensions_of
-from ldptest_server.procedures.two_stage import TwoStageTest, weighted_fisher
 
 # A cosine's prior variance falls as this power of its roughness.
 _PRIOR_DECAY = 1.5

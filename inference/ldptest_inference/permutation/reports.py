@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation import masks, strata
+from ldptest_inference.permutation.columns import column_sums, masked_sums, transpose
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.views import Packed, unpack
-from ldptest_server.permutation import masks, strata
-from ldptest_server.permutation.columns import column_sums, masked_sums, transpose
-from ldptest_server.permutation.seeds import Seed
 
 # Rows of first-group column sums. They are integers, except in simulation's normal limit.
 Sums = NDArray[Any]

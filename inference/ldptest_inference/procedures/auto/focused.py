@@ -13,15 +13,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ldptest_inference.permutation.outcome import Outcome, Resampling
+from ldptest_inference.permutation.statistics import mean_test, u_test
+from ldptest_inference.procedures.base import Answers, History, SingleTest, category_count
+from ldptest_inference.procedures.two_stage import TwoStageTest, inverse_normal
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import LevelQuery, SubsetQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.outcome import Outcome, Resampling
-from ldptest_server.permutation.statistics import mean_test, u_test
-from ldptest_server.procedures.base import Answers, History, SingleTest
-from ldptest_server.procedures.categorical import category_count
-from ldptest_server.procedures.two_stage import TwoStageTest, inverse_normal
 
 # The prior's standard deviation of a difference over its pooled share, and the largest possible.
 _TYPICAL_CHANGE = 0.5

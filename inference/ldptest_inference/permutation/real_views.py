@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation import masks
+from ldptest_inference.permutation.outcome import Outcome, Resampling, from_gaps
+from ldptest_inference.permutation.reports import PackedReports
+from ldptest_inference.permutation.statistics import u_test
 from ldptest_protocol.model import Bits, Floats
 from ldptest_protocol.views import pack
-from ldptest_server.permutation import masks
-from ldptest_server.permutation.outcome import Outcome, Resampling, from_gaps
-from ldptest_server.permutation.reports import PackedReports
-from ldptest_server.permutation.statistics import u_test
 
 
 def real_u_test(first: NDArray[Any], second: NDArray[Any], resampling: Resampling) -> Outcome:

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ldptest_inference.estimates import default_estimates
+from ldptest_inference.permutation.outcome import Outcome
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.procedures import catalogue
+from ldptest_inference.procedures.base import FEWEST_REPORTS, Finding, History, Part, people_in
+from ldptest_inference.result import Estimate, Histogram, Result, SubTest
 from ldptest_protocol.model import Floats
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.outcome import Outcome
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures import catalogue
-from ldptest_server.procedures.base import FEWEST_REPORTS, Finding, History, Part, people_in
-from ldptest_server.procedures.estimates import default_estimates
-from ldptest_server.procedures.result import Estimate, Histogram, Result, SubTest
 
 _TOLERATED_IMBALANCE = 0.05
 _HISTOGRAM_BINS = 40

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from ldptest_inference.result import Result
 from ldptest_server.export import history_of
 from ldptest_server.problems import Refusal
-from ldptest_server.procedures.result import Result
 from ldptest_server.service.metrics import Metrics
 from ldptest_server.storage.store import LEASE_SECONDS, Store
 
@@ -31,7 +31,7 @@ def compute(store: Store, study_id: str, number: int, metrics: Metrics) -> None:
         _log.info("Study %s has closed round %d.", study_id, number)
 
 
-class Conductor:
+class Scheduler:
     """Works on its own threads. They may be abandoned at exit, as the work is taken up again."""
 
     def __init__(self, store: Store, metrics: Metrics, on_advance: Callable[[], None]) -> None:
@@ -40,7 +40,7 @@ class Conductor:
         self._stopping = False
         self._computing: dict[tuple[str, int], threading.Thread] = {}
         self._renewed_at = 0.0
-        self._thread = threading.Thread(target=self._run, name="conductor", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="scheduler", daemon=True)
 
     def start(self) -> None:
         self._thread.start()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ldptest_server.procedures.result import Estimate, Result, SubTest
+from ldptest_inference.result import Estimate, Result, SubTest
 
 _MOST_ESTIMATES = 24
 

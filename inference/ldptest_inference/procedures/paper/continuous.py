@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
+from ldptest_inference.procedures.base import Procedure, SingleTest, dimensions_of
+from ldptest_inference.procedures.paper.bonferroni import Bonferroni
+from ldptest_inference.procedures.paper.series import HypercubeTest, LocalTest, TruncatedTest
+from ldptest_inference.procedures.paper.tuning import Tuning, terms_within
 from ldptest_protocol.basis import Term
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.study import Study
-from ldptest_server.procedures.base import Procedure, SingleTest
-from ldptest_server.procedures.bonferroni import Bonferroni
-from ldptest_server.procedures.series import HypercubeTest, LocalTest, TruncatedTest
-from ldptest_server.procedures.tuning import Tuning, dimensions_of, terms_within
 
 Tests = Mapping[str, SingleTest]
 Fold = Callable[[Study, Sequence[Term], Fraction], Tests]

@@ -8,6 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ldptest_inference.permutation.outcome import Outcome, Resampling
+from ldptest_inference.permutation.statistics import mean_test, u_test
+from ldptest_inference.procedures.base import HALVES, Answers, History, SingleTest, round_sizes
 from ldptest_protocol import basis
 from ldptest_protocol.basis import Term
 from ldptest_protocol.errors import InvalidInputError
@@ -17,9 +20,6 @@ from ldptest_protocol.rounds import Ask
 from ldptest_protocol.scores import SeriesScore
 from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import bit_gain
-from ldptest_server.permutation.outcome import Outcome, Resampling
-from ldptest_server.permutation.statistics import mean_test, u_test
-from ldptest_server.procedures.base import HALVES, Answers, History, SingleTest, round_sizes
 
 _PLACE_VALUES = 2 ** np.arange(laplace.WIDTH - 1, -1, -1)
 

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Bits
-from ldptest_server.permutation.seeds import Seed
 
 Words = NDArray[np.uint64]
 

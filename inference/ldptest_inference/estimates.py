@@ -9,6 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ldptest_inference.permutation.reports import Reports
+from ldptest_inference.procedures.auto.walsh import Design, walsh_signs
+from ldptest_inference.procedures.base import Answers
+from ldptest_inference.result import Estimate, Interval
 from ldptest_protocol.basis import Term, bound
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.model import Floats, Integers
@@ -16,10 +20,6 @@ from ldptest_protocol.queries import BitQuery, HypercubeQuery, SubsetQuery, Unar
 from ldptest_protocol.scores import SeriesScore
 from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import bit_gain
-from ldptest_server.permutation.reports import Reports
-from ldptest_server.procedures.base import Answers
-from ldptest_server.procedures.result import Estimate, Interval
-from ldptest_server.procedures.walsh import Design, walsh_signs
 
 _HIGHEST_TERM_SHOWN = 4
 

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from statistics import NormalDist
 
-from ldptest_server.permutation.outcome import Outcome, Resampling, resamples_for
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.base import Answers, Finding, History, Part, Procedure, people_in
+from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.procedures.base import Answers, Finding, History, Part, Procedure, people_in
 
 _SHRINK = 0.999
 

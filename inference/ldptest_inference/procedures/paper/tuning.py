@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ldptest_inference.procedures.base import dimensions_of
 from ldptest_protocol.basis import Term
-from ldptest_protocol.domains import Continuous
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_TERMS
 from ldptest_protocol.study import Study
@@ -30,11 +30,6 @@ def terms_within(radius: float, dimensions: int) -> tuple[Term, ...]:
             longer += [(*term, index) for index in range(math.isqrt(room) + 1)]
         terms = longer
     return tuple(terms[1:])
-
-
-def dimensions_of(study: Study) -> int:
-    assert isinstance(study.domain, Continuous)
-    return study.domain.dimensions
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Floats, Integers
-from ldptest_server.permutation.seeds import Seed
 
 # Stored results depend on this, as it fixes the order of draws.
 _RESAMPLES_PER_BATCH = 1024

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation.masks import Words, to_words
 from ldptest_protocol.model import Integers
 from ldptest_protocol.views import Packed, unpack
-from ldptest_server.permutation.masks import Words, to_words
 
 _BITS_PER_BLOCK = 2**22
 # Smaller tiles make threads wait for the interpreter, and larger ones for memory.

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 
+from ldptest_inference.procedures.auto import focused, multiscale
+from ldptest_inference.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
+from ldptest_inference.procedures.paper import categorical, continuous
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import suggest
 from ldptest_protocol.study import Study
-from ldptest_server.procedures import categorical, continuous, focused, multiscale
-from ldptest_server.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
 
 Methods = Mapping[str, Callable[[Study], Procedure]]
 

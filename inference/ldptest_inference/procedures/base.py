@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
+from ldptest_inference.permutation.reports import Reports
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.result import Estimate
+from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.queries import Query
 from ldptest_protocol.rounds import Ask, share_of
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.outcome import Outcome, Resampling, resamples_for
-from ldptest_server.permutation.reports import Reports
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.result import Estimate
 
 # The fewest reports from each group that any test is run on.
 FEWEST_REPORTS = 2
@@ -101,6 +102,16 @@ class SingleTest(Procedure, ABC):
         forced = self.study.n_resamples is not None
         outcome = self.test(answers, Resampling(self._resamples(), forced, seed))
         return Finding(outcome.pvalue, outcome)
+
+
+def category_count(study: Study) -> int:
+    assert isinstance(study.domain, Categorical)
+    return study.domain.size
+
+
+def dimensions_of(study: Study) -> int:
+    assert isinstance(study.domain, Continuous)
+    return study.domain.dimensions
 
 
 def people_in(answered: Sequence[Answers]) -> tuple[int, int]:

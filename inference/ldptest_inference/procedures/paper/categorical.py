@@ -3,20 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from ldptest_protocol.domains import Categorical
+from ldptest_inference.permutation.outcome import Outcome, Resampling
+from ldptest_inference.permutation.statistics import mean_test, u_test
+from ldptest_inference.procedures.base import HALVES, Answers, History, SingleTest, category_count
 from ldptest_protocol.queries import BitQuery, UnaryQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.scores import TableScore
-from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import bit_gain
-from ldptest_server.permutation.outcome import Outcome, Resampling
-from ldptest_server.permutation.statistics import mean_test, u_test
-from ldptest_server.procedures.base import HALVES, Answers, History, SingleTest
-
-
-def category_count(study: Study) -> int:
-    assert isinstance(study.domain, Categorical)
-    return study.domain.size
 
 
 class UnaryTest(SingleTest):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation.hypergeometric import Hypergeometric
+from ldptest_inference.permutation.outcome import Law, Outcome, Resampling, from_gaps
+from ldptest_inference.permutation.reports import Reports, Sums
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.permutation.strata import expected_counts
 from ldptest_protocol.model import Floats, Integers
-from ldptest_server.permutation.hypergeometric import Hypergeometric
-from ldptest_server.permutation.outcome import Law, Outcome, Resampling, from_gaps
-from ldptest_server.permutation.reports import Reports, Sums
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.permutation.strata import expected_counts
 
 Gap = Callable[[Sums], NDArray[Any]]
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_RESAMPLES
 from ldptest_protocol.model import Floats
-from ldptest_server.permutation.seeds import Seed
 
 # Values of the statistic under relabelling, and their weights.
 Law = tuple[Floats, Floats]

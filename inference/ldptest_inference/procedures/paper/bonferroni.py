@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+from ldptest_inference.permutation.seeds import Seed
+from ldptest_inference.procedures.base import Finding, History, Part, Procedure, SingleTest
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_QUERIES
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
-from ldptest_server.permutation.seeds import Seed
-from ldptest_server.procedures.base import Finding, History, Part, Procedure, SingleTest
 
 
 class Bonferroni(Procedure):

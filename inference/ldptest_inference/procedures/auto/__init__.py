@@ -1,0 +1,1 @@
+"""Our own procedures, among which `auto` chooses."""
