@@ -1,7 +1,7 @@
 """Distributions to draw people from: finitely many values, each with a weight."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -48,7 +48,7 @@ class Distribution:
 Pair = tuple[Distribution, Distribution]
 
 
-def sample_pair(pair: Pair, sizes: tuple[int, int], generator: np.random.Generator) -> list[Values]:
+def sample_pair(pair: Pair, sizes: Sequence[int], generator: np.random.Generator) -> list[Values]:
     return [each.sample(size, generator) for each, size in zip(pair, sizes, strict=True)]
 
 

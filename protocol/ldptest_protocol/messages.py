@@ -10,9 +10,10 @@ from ldptest_protocol.limits import (
     MAX_GROUP_SIZE,
     MAX_QUERIES,
     MAX_ROUNDS,
+    MAX_TICKET_LENGTH,
     MAX_UPLOADS_PER_BATCH,
 )
-from ldptest_protocol.model import Label, Reply, Strict, Whole
+from ldptest_protocol.model import Label, Reply, Strict, Whole, added_later
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 
@@ -65,6 +66,9 @@ class Batch(Strict):
     digest: str = Field(strict=True, pattern=DIGEST_PATTERN)
     round: Whole = Field(ge=1, le=MAX_ROUNDS)
     uploads: tuple[Upload, ...] = Field(min_length=1, max_length=MAX_UPLOADS_PER_BATCH)
+    ticket: Annotated[str, Field(strict=True, max_length=MAX_TICKET_LENGTH)] | None = added_later(
+        "The visitor's JWT, if the study has a `ticket_key`."
+    )
 
 
 class Acknowledgement(Reply):

@@ -28,6 +28,11 @@ class Reply(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
 
 
+def added_later(description: str) -> Any:
+    """An optional field that is left out when null, since older clients refuse even a null."""
+    return Field(default=None, description=description, exclude_if=lambda value: value is None)
+
+
 def _printable(text: str) -> str:
     if not text.strip():
         raise ValueError("must not be blank")

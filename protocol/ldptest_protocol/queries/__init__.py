@@ -9,22 +9,33 @@ from typing import Annotated
 from pydantic import Field
 
 from ldptest_protocol.queries.bit import BitQuery
+from ldptest_protocol.queries.cuts import CutsQuery
 from ldptest_protocol.queries.hypercube import HypercubeQuery
 from ldptest_protocol.queries.laplace import LaplaceQuery
+from ldptest_protocol.queries.rounding import RoundingQuery
 from ldptest_protocol.queries.subset import LevelQuery, SubsetQuery
 from ldptest_protocol.queries.unary import UnaryQuery
 
 __all__ = [
     "BitQuery",
+    "CutsQuery",
     "HypercubeQuery",
     "LaplaceQuery",
     "LevelQuery",
     "Query",
+    "RoundingQuery",
     "SubsetQuery",
     "UnaryQuery",
 ]
 
 Query = Annotated[
-    UnaryQuery | BitQuery | HypercubeQuery | LaplaceQuery | SubsetQuery | LevelQuery,
+    UnaryQuery
+    | BitQuery
+    | HypercubeQuery
+    | LaplaceQuery
+    | SubsetQuery
+    | LevelQuery
+    | CutsQuery
+    | RoundingQuery,
     Field(discriminator="kind"),
 ]

@@ -1,6 +1,7 @@
 """What every query offers."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +16,9 @@ _NUMBERS_PER_BLOCK = 2**18
 
 
 class BaseQuery(Strict, ABC):
+    # The first protocol that has this kind.
+    protocol: ClassVar[int] = 1
+
     @property
     @abstractmethod
     def width(self) -> int:
@@ -40,9 +44,11 @@ class BaseQuery(Strict, ABC):
         """Randomise and pack, in blocks so that memory does not grow as people times cost."""
         views = np.empty((len(values), view_bytes(self.width)), np.uint8)
         step = max(1, _NUMBERS_PER_BLOCK // self.cost)
-        for start in range(0, len(values), step):
-            block = slice(start, start + step)
-            views[block] = pack(self.randomise(values[block], epsilon, randomness))
+        # The host program's settings must not let one value raise or warn where another answers.
+        with np.errstate(all="ignore"):
+            for start in range(0, len(values), step):
+                block = slice(start, start + step)
+                views[block] = pack(self.randomise(values[block], epsilon, randomness))
         return views
 
 

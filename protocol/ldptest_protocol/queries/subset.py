@@ -11,11 +11,13 @@ from pydantic import Field, model_validator
 from ldptest_protocol.domains import Categorical, Continuous, Domain
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_CATEGORIES, MAX_DIMENSIONS, MAX_LEVELS
-from ldptest_protocol.model import Bits, Integers, Values, Whole
+from ldptest_protocol.model import Bits, Integers, Real, Values, Whole
 from ldptest_protocol.queries.base import BaseQuery
 from ldptest_protocol.randomness import SCALE, Randomness
 from ldptest_protocol.thresholds import exp_below
 from ldptest_protocol.views import Packed
+
+Position = Annotated[Real, Field(ge=0, le=1)]
 
 
 @lru_cache(maxsize=256)
@@ -50,11 +52,15 @@ class Selection(BaseQuery, ABC):
         return own, (self.ones - own) / (self.width - 1)
 
     def randomise(self, values: Values, epsilon: float, randomness: Randomness) -> Bits:
-        people, own = np.arange(len(values)), self.choices(values)
-        included = randomness.equal_coins(self.threshold(epsilon), (len(values),))
-        views = np.zeros((len(values), self.width), np.bool_)
+        return self.select(self.choices(values), epsilon, randomness)
+
+    def select(self, own: Integers, epsilon: float, randomness: Randomness) -> Bits:
+        """A view for each person's `own` choice."""
+        people = np.arange(len(own))
+        included = randomness.equal_coins(self.threshold(epsilon), (len(own),))
+        views = np.zeros((len(own), self.width), np.bool_)
         if self.ones == 1:
-            other = randomness.below(self.width - 1, len(values))
+            other = randomness.below(self.width - 1, len(own))
             views[people, np.where(included, own, other + (other >= own))] = True
             return views
         views[:, :-1] = _subsets(self.width - 1, self.ones - included, randomness)
@@ -109,16 +115,12 @@ class SubsetQuery(Selection):
         return values
 
 
-class LevelQuery(Selection):
-    """One of `levels`, where each category, or each cell of a grid of `bins`, has a level."""
+class Labelled(Selection, ABC):
+    """One of `levels`, where each category or cell has a level as its label."""
 
-    kind: Literal["level"] = "level"
     levels: Whole = Field(ge=2, le=MAX_LEVELS)
     labels: tuple[Annotated[Whole, Field(ge=0)], ...] = Field(
         min_length=1, max_length=MAX_CATEGORIES
-    )
-    bins: tuple[Annotated[Whole, Field(ge=1, le=MAX_CATEGORIES)], ...] = Field(
-        default=(), max_length=MAX_DIMENSIONS
     )
 
     @model_validator(mode="after")
@@ -134,6 +136,15 @@ class LevelQuery(Selection):
     @property
     def ones(self) -> int:
         return 1
+
+
+class LevelQuery(Labelled):
+    """Its cells are the categories, or a grid of equal `bins` along each axis."""
+
+    kind: Literal["level"] = "level"
+    bins: tuple[Annotated[Whole, Field(ge=1, le=MAX_CATEGORIES)], ...] = Field(
+        default=(), max_length=MAX_DIMENSIONS
+    )
 
     def check(self, domain: Domain) -> None:
         if isinstance(domain, Continuous):
