@@ -1,6 +1,7 @@
-"""Reading a file that holds both groups, for `run` and `plan`."""
+"""Reading a file that holds all the groups, for `run` and `plan`."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,17 @@ from ldptest._cli.file_format import format_options, take_format
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
 from ldptest_client._people import MissingRule, People
-from ldptest_client._table import Layout, Table
+from ldptest_client._table import Layout, Table, is_numeral
 from ldptest_protocol.domains import Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest
-from ldptest_protocol.limits import MAX_CATEGORIES
+from ldptest_protocol.limits import MAX_CATEGORIES, MAX_GROUPS
 from ldptest_protocol.model import Bits
 
-both_groups_options = options.stacked(
+# Ratings from 0 to 10 and months are plausible categories.
+_MOST_NUMBERS_AS_CATEGORIES = 12
+
+groups_options = options.stacked(
     click.option(
         "--group-column", type=options.text, metavar="NAME", help="The column with the group."
     ),
@@ -30,7 +34,13 @@ both_groups_options = options.stacked(
         type=options.text,
         nargs=2,
         metavar="A B",
-        help="The two to compare, if there are more.",
+        help="The groups to compare, if the file has more.",
+    ),
+    click.option(
+        "--control",
+        type=options.text,
+        metavar="NAME",
+        help="The group that each of the others is compared with.",
     ),
     options.columns,
     click.option(
@@ -58,10 +68,12 @@ both_groups_options = options.stacked(
 
 
 @dataclass(frozen=True)
-class BothGroups:
+class Groups:
     domain: Domain
     # People who take part, by group.
     sizes: dict[str, int]
+    # As `sizes` spells it.
+    control: str | None
     people: People
     missing: MissingRule
     # The rows that take part.
@@ -75,19 +87,20 @@ class BothGroups:
         }
 
 
-def read_both_groups(
+def read_groups(
     file: Path,
     *,
     group_column: str | None,
-    groups: tuple[str, str] | None,
+    groups: Sequence[str] | None,
     columns: tuple[str, ...],
     categories: str | None,
     other: str | None,
     bounds: tuple[tuple[float, float], ...],
     missing: MissingRule,
+    control: str | None = None,
     **file_format: Any,
-) -> BothGroups:
-    """Takes the values of `both_groups_options`."""
+) -> Groups:
+    """Takes the values of `groups_options`."""
     if group_column is None or not columns:
         raise InvalidInputError("name the file's columns with --group-column and --column")
     if bounds and (categories is not None or other is not None):
@@ -95,24 +108,25 @@ def read_both_groups(
     if len(columns) != (len(bounds) or 1):
         raise InvalidInputError("give one --bounds LO HI for each --column")
     labels = [] if categories is None else split_categories(categories)
-    layout, known = Layout(columns, group_column), [*labels, *(groups or ())]
+    layout = Layout(columns, group_column)
+    known = [*labels, *(groups or ()), *([control] if control else [])]
     form = take_format(file_format)
     table = Table(file, layout, form, numeric=bool(bounds), labels=known, private=False)
-    names = _group_names(table, groups)
+    names, control = _choose_groups(table.groups(), groups or (), control)
     if not bounds and categories is None:
         labels = _categories_in(table, columns[0], names)
     fields = {"bounds": bounds} if bounds else _with_other(labels, other)
-    domain = make_study(dict.fromkeys(names, 2), fields, epsilon=1).domain
+    domain = make_study(dict.fromkeys(names, 2), fields, epsilon=1, control=control).domain
     reading = table.read(domain, names)
     note_reading(reading, domain, names, missing)
     people = reading.people
     answering = ~people.encoded.missing | (missing == "answer")
-    counts = np.bincount(people.groups[answering], minlength=2).tolist()
+    counts = np.bincount(people.groups[answering], minlength=len(names)).tolist()
     sizes = dict(zip(names, counts, strict=True))
     for name, size in sizes.items():
         if size < 2:
             raise InvalidInputError(f"group {quote(name)} has {size} people, and needs at least 2")
-    return BothGroups(domain, sizes, people, missing, answering)
+    return Groups(domain, sizes, control, people, missing, answering)
 
 
 def split_categories(categories: str) -> list[str]:
@@ -123,29 +137,38 @@ def split_categories(categories: str) -> list[str]:
     return [label.strip() for row in rows for label in row if label.strip()]
 
 
-def _group_names(table: Table, chosen: tuple[str, str] | None) -> list[str]:
-    labels = table.groups()
-    if chosen is None:
-        present = [label for label in labels if not is_missing(label)]
-        if len(present) != 2:
-            choices = f" {suggest('', labels)}" if labels else ""
-            raise InvalidInputError(
-                f"the group column has {len(present):,} group(s); name two with --groups A B."
-                + choices
-            )
-        return present
-    names = []
-    for name in chosen:
-        index = LabelIndex(labels).find(name)
-        if index is None:
-            raise InvalidInputError(f"the file has no group {quote(name)}. {suggest(name, labels)}")
-        names.append(labels[index])
-    if names[0] != names[1]:
-        return names
-    # The file's own spellings count as one, unless the holder tells them apart.
-    if chosen[0].strip() == chosen[1].strip():
-        raise InvalidInputError("--groups must name two different groups")
-    return [name.strip() for name in chosen]
+def _choose_groups(
+    labels: list[str], chosen: Sequence[str], control: str | None
+) -> tuple[list[str], str | None]:
+    """The groups to compare and the control, as the file spells them."""
+    names = [_spelling(name, labels) for name in chosen]
+    if len(set(names)) < len(names):
+        # The file's own spellings count as one, unless the holder tells them apart.
+        names = [name.strip() for name in chosen]
+        if len(set(names)) < len(names):
+            raise InvalidInputError("--groups must name different groups")
+    names = names or [label for label in labels if not is_missing(label)]
+    if control is not None:
+        control = control if control in names else _spelling(control, labels)
+        names += [control] * (control not in names)
+    if len(names) == 2 or (control is not None and 2 < len(names) <= MAX_GROUPS):
+        return names, control
+    if len(names) < 2:
+        advice = "a study needs two"
+    elif len(names) > MAX_GROUPS:
+        advice = f"name two with --groups A,B, or up to {MAX_GROUPS} with a --control"
+    else:
+        advice = "name two with --groups A,B, or compare each with one of them by --control NAME"
+    source = "--groups names" if chosen else "the group column has"
+    choices = f" {suggest('', labels)}" if labels else ""
+    raise InvalidInputError(f"{source} {len(names):,} group(s); {advice}.{choices}")
+
+
+def _spelling(name: str, labels: list[str]) -> str:
+    index = LabelIndex(labels).find(name)
+    if index is None:
+        raise InvalidInputError(f"the file has no group {quote(name)}. {suggest(name, labels)}")
+    return labels[index]
 
 
 def _categories_in(table: Table, column: str, names: list[str]) -> list[str]:
@@ -160,6 +183,14 @@ def _categories_in(table: Table, column: str, names: list[str]) -> list[str]:
         "A real study declares them beforehand (--categories, or --bounds for numbers).",
         "yellow",
     )
+    numbers = sum(map(is_numeral, labels))
+    if numbers > _MOST_NUMBERS_AS_CATEGORIES and numbers >= 0.9 * len(labels):
+        note(
+            f"Column {quote(column)} has {numbers:,} distinct numbers. Treating them as categories "
+            "is probably a mistake: it ignores their order, and needs far more people. Give "
+            "--bounds LO,HI, the least and the greatest value that you would expect.",
+            "yellow",
+        )
     return labels
 
 
@@ -170,3 +201,6 @@ def _with_other(labels: list[str], other: str | None) -> dict[str, Any]:
     if index is None:
         return {"categories": [*labels, other], "other": other}
     return {"categories": labels, "other": labels[index]}
+
+
+both_groups_options, read_both_groups = groups_options, read_groups

@@ -18,7 +18,7 @@ def note_reading(
     reading: Reading, domain: Domain, names: Sequence[str], missing: MissingRule
 ) -> None:
     people = reading.people
-    counts = [np.count_nonzero(people.groups == index) for index in range(2)]
+    counts = [np.count_nonzero(people.groups == index) for index in range(len(names))]
     groups = ", ".join(f"{name} {n:,}" for name, n in zip(names, counts, strict=True) if n)
     note(f"Read {sum(counts):,} people from {reading.description}: {groups}.")
     if left_out := reading.left_out.total():

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from harness import Mock, forward, ldptest
 from ldptest import InvalidInputError
 from ldptest._cli import main
-from ldptest._cli.reading import both_groups_options, read_both_groups
+from ldptest._cli.reading import groups_options, read_groups
 
 ROWS = [f"{1000 + n},{'AB'[n % 2]},{'abc'[n % 3]}" for n in range(20)]
 COLUMNS = ["--group-column", "group", "--column", "value"]
@@ -174,44 +174,84 @@ def test_a_wrong_option_is_named(aggregator, submit, arguments, cause):
 
 
 @pytest.fixture
-def both_groups(tmp_path):
+def groups_of(tmp_path):
     def read(content, *arguments):
         (tmp_path / "both.csv").write_bytes(content)
 
         @click.command()
-        @both_groups_options
+        @groups_options
         def command(**options):
-            return read_both_groups(tmp_path / "both.csv", **options)
+            return read_groups(tmp_path / "both.csv", **options)
 
         return command.main([*COLUMNS, *arguments], standalone_mode=False)
 
     return read
 
 
-def test_groups_and_categories_from_a_file_merge_their_spellings(both_groups, caplog):
+def test_groups_and_categories_from_a_file_merge_their_spellings(groups_of, caplog):
     content = "group,value\nA,Thé\na ,THÉ\nA,Thé\nNone,10\nNone,9.0\nNone,9\nNone,9\nA,NA\nC,x\n"
-    read = both_groups(content.encode("cp1252"), "--groups", "none", "a")
+    read = groups_of(content.encode("cp1252"), "--groups", "none", "a")
     assert read.sizes == {"None": 4, "A": 4} and read.domain.categories == ("9", "10", "Thé")
     assert read.people.encoded.values.tolist() == [2, 2, 2, 1, 0, 0, 0, -1]
     assert "'Thé' and 'THÉ'" in caplog.text and "In cp1252, line 2" in caplog.text
 
 
-def test_a_code_page_that_nothing_confirms_needs_the_option(both_groups):
+def test_a_code_page_that_nothing_confirms_needs_the_option(groups_of):
     content = "group,value\nA,да\nA,нет\nB,да\nB,да\n".encode("cp1251")
     with pytest.raises(InvalidInputError, match=r"line 2: 'value' is not UTF-8.*--encoding"):
-        both_groups(content)
-    assert both_groups(content, "--encoding", "cp1251").domain.categories == ("да", "нет")
+        groups_of(content)
+    assert groups_of(content, "--encoding", "cp1251").domain.categories == ("да", "нет")
 
 
 @pytest.mark.parametrize("label", [b"\x1b[32mb", b"b" * 201], ids=["control", "long"])
-def test_text_that_cannot_be_a_category_is_named_with_its_line(both_groups, label):
+def test_text_that_cannot_be_a_category_is_named_with_its_line(groups_of, label):
     with pytest.raises(InvalidInputError, match=r"line 3: .* cannot be a label"):
-        both_groups(b"group,value\nA,a\nB," + label)
+        groups_of(b"group,value\nA,a\nB," + label)
 
 
-def test_a_misspelt_group_gets_the_nearest(both_groups):
+def test_a_misspelt_group_gets_the_nearest(groups_of):
     with pytest.raises(InvalidInputError, match="Did you mean 'Female'"):
-        both_groups(b"group,value\nFemale,a\nMale,b\n", "--groups", "Femail", "Male")
+        groups_of(b"group,value\nFemale,a\nMale,b\n", "--groups", "Femail", "Male")
+
+
+def arms(names):
+    return "\n".join(["group,value", *(f"{name},{v}" for name in names for v in "xy")]).encode()
+
+
+def test_with_a_control_all_groups_are_taken(groups_of):
+    read = groups_of(arms(["Men", "Women", "Nobody", "NA"]), "--control", "nobody")
+    assert (read.sizes, read.control) == ({"Men": 2, "Nobody": 2, "Women": 2}, "Nobody")
+    assert read.people.groups.tolist() == [0, 0, 2, 2, 1, 1]
+
+
+def test_the_control_joins_the_groups_even_if_its_name_looks_missing(groups_of):
+    assert list(groups_of(arms(["a", "b", "None"]), "--control", "none").sizes) == [*"ab", "None"]
+    read = groups_of(arms("abcd"), "--groups", "d", "b", "--control", "a")
+    assert list(read.sizes) == [*"dba"]
+
+
+@pytest.mark.parametrize(
+    ("names", "arguments", "cause"),
+    [
+        ("abc", [], "has 3 group.*--groups A,B.*--control NAME.*'a', 'b', 'c'"),
+        ("abcdefghi", ["--control", "a"], "has 9 group.*up to 8"),
+        ("a", ["--control", "a"], "has 1 group.*needs two"),
+        ("abc", ["--control", "z"], "no group 'z'"),
+    ],
+)
+def test_groups_that_make_no_study_are_refused(groups_of, names, arguments, cause):
+    with pytest.raises(InvalidInputError, match=cause):
+        groups_of(arms(names), *arguments)
+
+
+@pytest.mark.parametrize(
+    ("labels", "warned"),
+    [(range(11), False), (range(40), True), ([f"town {n}" for n in range(40)], False)],
+)
+def test_many_numbers_as_categories_are_called_a_mistake(groups_of, capsys, labels, warned):
+    rows = (f"{group},{label}" for group in "AB" for label in labels)
+    groups_of("\n".join(["group,value", *rows]).encode())
+    assert ("probably a mistake" in capsys.readouterr().err) == warned
 
 
 def test_run_reads_a_pipe_without_a_header_under_an_ascii_locale():

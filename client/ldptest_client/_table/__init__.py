@@ -5,7 +5,17 @@ left out or taken for granted on the way is logged, for the holder alone.
 """
 
 from ldptest_client._table.layout import DELIMITERS, Format, Layout, LineSet
+from ldptest_client._table.numerals import is_numeral
 from ldptest_client._table.opening import is_standard_input
 from ldptest_client._table.table import Reading, Table
 
-__all__ = ["DELIMITERS", "Format", "Layout", "LineSet", "Reading", "Table", "is_standard_input"]
+__all__ = [
+    "DELIMITERS",
+    "Format",
+    "Layout",
+    "LineSet",
+    "Reading",
+    "Table",
+    "is_numeral",
+    "is_standard_input",
+]

@@ -189,6 +189,6 @@ class Table:
 
 
 def _no_such_group(names: Sequence[str], present: Counter[str]) -> str:
-    return f"no row is in group {quote(names[0])} or {quote(names[1])}. " + suggest(
+    return f"no row is in group {' or '.join(map(quote, names))}. " + suggest(
         names[0], [label for label, _ in present.most_common(1000)]
     )
