@@ -9,13 +9,15 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from ldptest._cli.value_lists import ValueList
 from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.limits import MAX_GROUPS
 
 Command = Callable[..., Any]
 
 existing_file = click.Path(exists=True, dir_okay=False, path_type=Path)
 # A table of people, or "-" for standard input.
-data_file = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+data_file = click.Path(exists=True, allow_dash=True, path_type=Path)
 new_file = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -24,7 +26,11 @@ def text(argument: str) -> str:
     return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
+group_names = ValueList(text, 2, MAX_GROUPS, pair=True)
+low_and_high = ValueList(float, 2, 2, pair=True)
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+yes = click.option("--yes", is_flag=True, help="Do not ask first, even at a terminal.")
 server = click.option(
     "--server",
     envvar="LDPTEST_SERVER",
@@ -33,6 +39,13 @@ server = click.option(
     show_envvar=True,
     metavar="URL",
     help="The aggregator.",
+)
+ca_file = click.option(
+    "--ca-file",
+    envvar="LDPTEST_CA_FILE",
+    type=existing_file,
+    show_envvar=True,
+    help="Trust only these certificates for https, in PEM form.",
 )
 columns = click.option(
     "--column",
@@ -60,6 +73,38 @@ token_file = click.option(
 
 def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: functools.reduce(lambda c, option: option(c), options[::-1], command)
+
+
+# What a study asks, for `run` and `plan`. Each is None if it is not given.
+QUESTION_SETTINGS = ("question", "alternative", "quantile", "scores", "live", "looks")
+question_options = stacked(
+    click.option(
+        "--question",
+        type=click.Choice(["distribution", "mean", "shift"]),
+        help="Any difference, the mean, or whether one group tends to be higher.  "
+        "[default: distribution]",
+    ),
+    click.option(
+        "--alternative",
+        type=click.Choice(["two-sided", "less", "greater"]),
+        help="For a rate, mean or shift: the first group, or each arm, against the other.",
+    ),
+    click.option("--quantile", type=float, help="Where shift looks.  [default: 0.5]"),
+    click.option(
+        "--scores",
+        type=ValueList(float, 2),
+        metavar="1,2,3",
+        help="A number for each category, for a mean.",
+    ),
+    click.option(
+        "--live", is_flag=True, default=None, help="People come once, and answer at once."
+    ),
+    click.option(
+        "--looks",
+        type=int,
+        help="How many times the study may stop, the end included. Implies --live.",
+    ),
+)
 
 
 def find_token(file: Path | None) -> str | None:

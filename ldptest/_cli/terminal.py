@@ -17,6 +17,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from ldptest_protocol.errors import LdptestError
+
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(stderr=True, markup=False, emoji=False, highlight=False)
 
@@ -89,3 +91,10 @@ def escape_what_cannot_be_encoded() -> None:
 def log_to_terminal() -> None:
     logging.getLogger().handlers = [_NoteHandler()]
     logging.getLogger("ldptest").setLevel(logging.INFO)
+
+
+def confirm(question: str, yes: bool, otherwise: str) -> None:
+    """At a terminal, stop with the message `otherwise` unless the user agrees."""
+    at_terminal = sys.stdin is not None and sys.stdin.isatty()
+    if not yes and at_terminal and not click.confirm(plain(question), err=True):
+        raise LdptestError(otherwise)
