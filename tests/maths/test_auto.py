@@ -9,7 +9,7 @@ from ldptest import two_sample_test
 from ldptest_inference.permutation.outcome import Resampling
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.permutation.statistics import strata_test
-from ldptest_inference.permutation.strata import relabel_strata
+from ldptest_inference.permutation.strata import Scores, relabel_strata
 from ldptest_inference.procedures.auto import walsh
 from ldptest_inference.procedures.two_stage import inverse_normal, weighted_fisher
 from oracles import holds_level
@@ -42,7 +42,8 @@ def test_the_stratified_test_agrees_with_enumeration():
     scores = np.array([weights @ tally(split) for split in itertools.product(*splits)])
     lengths = np.square(scores - scores.mean(axis=0)).sum(axis=1)
     counts = np.array([tally(group).reshape(3, 3) for group in zip(*strata, strict=True)])
-    outcome = strata_test(counts, weights, Resampling(19_999, True, Seed(0)), relabel_strata)
+    scores = Scores.rounded(counts, weights)
+    outcome = strata_test(scores, Resampling(19_999, True, Seed(0)), relabel_strata)
     assert outcome.statistic == pytest.approx(lengths[0], rel=1e-3)
     assert abs(outcome.pvalue - Fraction(np.mean(lengths >= lengths[0] - 1e-9))) < 0.01
 

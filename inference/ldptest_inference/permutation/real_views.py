@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ldptest_inference import portable
 from ldptest_inference.permutation import masks
 from ldptest_inference.permutation.outcome import Outcome, Resampling, from_gaps
 from ldptest_inference.permutation.reports import PackedReports
 from ldptest_inference.permutation.statistics import u_test
 from ldptest_protocol.model import Bits, Floats
 from ldptest_protocol.views import pack
+
+_GAP_BITS = 30
 
 
 def real_u_test(first: NDArray[Any], second: NDArray[Any], resampling: Resampling) -> Outcome:
@@ -55,9 +58,9 @@ class _RealViews:
             drawn = (masks.draw_masks(n + m, n, *batch) for batch in batches)
         first, second = self._centred[:n].sum(axis=0), self._centred[n:].sum(axis=0)
         statistic = (
-            (first @ first - self._norms[:n].sum()) / (n * (n - 1))
-            + (second @ second - self._norms[n:].sum()) / (m * (m - 1))
-            - 2 * (first @ second) / (n * m)
+            (portable.dot(first, first) - self._norms[:n].sum()) / (n * (n - 1))
+            + (portable.dot(second, second) - self._norms[n:].sum()) / (m * (m - 1))
+            - 2 * portable.dot(first, second) / (n * m)
         )
         unit = (n + m - 1) / (n * (n - 1) * m * (m - 1))
         gaps = (self._gaps(masks.to_bits(words, n + m)) for words in drawn)
@@ -71,7 +74,9 @@ class _RealViews:
         for row in np.flatnonzero(np.abs(gaps) <= self._rounding_bound(sums)):
             exact = self._exact_key(chosen[row]) - self._observed_key
             gaps[row] = ((exact > 0) - (exact < 0)) * max(abs(gaps[row]), 1e-300)
-        return gaps
+        # The last digits are BLAS's own, and would show in the law that a result carries.
+        fraction, exponent = np.frexp(gaps)
+        return np.asarray(np.ldexp(np.rint(np.ldexp(fraction, _GAP_BITS)), exponent - _GAP_BITS))
 
     def _key(self, sums: Any, norms: Any, total: Any) -> Any:
         n, m = self._n, self._m

@@ -11,12 +11,10 @@ from ldptest_inference.permutation.hypergeometric import Hypergeometric
 from ldptest_inference.permutation.outcome import Law, Outcome, Resampling, from_gaps
 from ldptest_inference.permutation.reports import Reports, Sums
 from ldptest_inference.permutation.seeds import Seed
-from ldptest_inference.permutation.strata import expected_counts
+from ldptest_inference.permutation.strata import Scores
 from ldptest_protocol.model import Floats, Integers
 
 Gap = Callable[[Sums], NDArray[Any]]
-
-_STRATA_WEIGHT_STEPS = 2**15
 
 
 def u_test(
@@ -73,26 +71,18 @@ def mean_test(
 
 
 def strata_test(
-    counts: Integers,
-    weights: Floats,
+    scores: Scores,
     resampling: Resampling,
     relabel: Callable[[Integers, Floats, int, Seed], Iterator[Sums]],
 ) -> Outcome:
-    """Test with the squared length of `weights` times the first group's centred counts.
-
-    The weights must not depend on the labels. They are rounded, so that ties are exact.
-    """
-    step = float(np.abs(weights).max()) / _STRATA_WEIGHT_STEPS or 1.0
-    whole = np.rint(weights / step)
-    centre = np.rint(whole @ expected_counts(counts).ravel()).astype(np.int64)
-    observed = (whole @ counts[0].ravel()).astype(np.int64) - centre
+    """Test with the squared length of the first group's centred scores."""
+    centre, observed = scores.centre, scores.observed
     ones = np.ones_like(observed)
     gaps = (
-        exact_dot(scores - centre - observed, scores - centre + observed, ones)
-        for scores in relabel(counts, whole, resampling.count, resampling.seed)
+        exact_dot(drawn - centre - observed, drawn - centre + observed, ones)
+        for drawn in relabel(scores.counts, scores.whole, resampling.count, resampling.seed)
     )
-    statistic = float(np.square(observed * step).sum())
-    return from_gaps(statistic, step**2, gaps, exhaustive=False)
+    return from_gaps(scores.statistic, scores.step * scores.step, gaps, exhaustive=False)
 
 
 def exact_dot(left: Sums, right: Sums, weights: Integers) -> NDArray[Any]:

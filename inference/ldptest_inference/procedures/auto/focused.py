@@ -13,6 +13,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ldptest_inference import portable
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_inference.procedures.base import Answers, History, SingleTest, category_count
@@ -93,26 +94,26 @@ class _Evidence:
         signal = np.minimum((_LARGEST_CHANGE * self.mass) ** 2 / self.noise, _OUTLIER_SIGNAL)
         outlying = signal / (1 + signal)
         log_ratio = np.minimum((outlying - typical) * observed**2 / (2 * self.noise), 40)
-        odds = np.sqrt((1 - outlying) / (1 - typical)) * np.exp(log_ratio) / len(self.mass)
+        odds = np.sqrt((1 - outlying) / (1 - typical)) * portable.exp(log_ratio) / len(self.mass)
         difference = observed * (typical + odds * outlying) / (1 + odds)
         # True differences add up to zero.
         centred: Floats = difference - self.mass * difference.sum()
         return centred
 
-    def levels(self) -> tuple[Integers, Integers]:
+    def levels(self, tie_break: float) -> tuple[Integers, Integers]:
         """Each category's level and each level's score, for the most signal a person."""
         difference, width = self._difference(), len(self.mass)
         relative = difference / self.mass
-        spread = math.sqrt(self.mass @ relative**2)
+        spread = math.sqrt(portable.dot(self.mass, relative**2))
         # This stands only if the two groups' estimates are the same.
         best, labels, scores = 0.0, np.arange(width) % 2, np.array([0.0, 1.0])
         for count in range(2, min(_MOST_LEVELS, width) + 1):
             cuts = [spread * NormalDist().inv_cdf(step / count) for step in range(1, count)]
-            band = np.searchsorted(cuts, relative)
+            band = np.searchsorted(cuts, relative + tie_break * spread)
             level = np.cumsum(np.bincount(band) > 0)[band] - 1
             rate = 1 / math.expm1(self.epsilon) + np.bincount(level, self.mass)
             change = np.bincount(level, difference)
-            signal = float(change**2 @ (1 / rate) / rate.sum())
+            signal = float(portable.dot(change**2, 1 / rate) / rate.sum())
             if len(rate) > 1 and signal > best * (1 + 1e-9):
                 best, labels, scores = signal, level, change / rate
         scaled = (scores - scores.min()) / np.ptp(scores) * _WEIGHT_STEPS
@@ -133,6 +134,8 @@ class FocusedTest(TwoStageTest):
     """`SubsetTest`; then the rest say whether their category is one that seemed to differ."""
 
     percents = (55, 100)
+    # A category that differs by nothing goes to the lower level, whatever the rounding error.
+    tie_break = -1e-12
 
     def _evidence(self, answered: Sequence[Answers]) -> _Evidence:
         return _Evidence.of(answered[0], self.study.epsilon)
@@ -140,14 +143,14 @@ class FocusedTest(TwoStageTest):
     def asks(self, history: History) -> Sequence[Ask]:
         if not history:
             return [_subset_ask(category_count(self.study), self.study.epsilon)]
-        labels, scores = self._evidence(history[0]).levels()
+        labels, scores = self._evidence(history[0]).levels(self.tie_break)
         return [Ask(query=LevelQuery(levels=len(scores), labels=labels.tolist()))]
 
     def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome:
         return self._evidence(answered).test(resampling)
 
     def test_second(self, history: History, resampling: Resampling) -> Outcome:
-        _, scores = self._evidence(history[0]).levels()
+        _, scores = self._evidence(history[0]).levels(self.tie_break)
         reports = history[1][0].reports
         if len(scores) == 2:
             return mean_test(reports.column(int(scores.argmax())), resampling)

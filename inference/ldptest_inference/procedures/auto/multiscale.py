@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldptest_inference import portable
 from ldptest_inference.estimates import threshold_estimates
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, strata_test
-from ldptest_inference.permutation.strata import expected_counts
+from ldptest_inference.permutation.strata import Scores, expected_counts
 from ldptest_inference.procedures.auto import walsh
 from ldptest_inference.procedures.base import Answers, History, dimensions_of
 from ldptest_inference.procedures.two_stage import TwoStageTest, weighted_fisher
@@ -23,9 +24,8 @@ from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import LevelQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
+from ldptest_protocol.thresholds import exp_below
 
-# A cosine's prior variance falls as this power of its roughness.
-_PRIOR_DECAY = 1.5
 # The prior's squared z-score for the ideal question put to everyone: a difference just in reach.
 _PRIOR_SIGNAL = 80.0
 # One cosine may stand out, with this many times its sampling variance.
@@ -43,7 +43,12 @@ class _Model:
     centres: Floats
     # From the first group's counts to the likelihood's gradient in each feature.
     gradient: Floats
-    precision: Floats
+    # The inverse Cholesky factor of the posterior precision.
+    whitening: Floats
+
+    def solve(self, vector: Floats) -> Floats:
+        """The posterior covariance times a vector."""
+        return portable.dot(portable.dot(self.whitening, vector), self.whitening)
 
 
 class MultiscaleTest(TwoStageTest):
@@ -52,7 +57,8 @@ class MultiscaleTest(TwoStageTest):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         (first, second), epsilon, dimensions = study.sizes, study.epsilon, dimensions_of(study)
-        information = first * second / (first + second) * math.tanh(epsilon / 2) ** 2
+        odds = exp_below(epsilon)
+        information = first * second / (first + second) * float(((odds - 1) / (odds + 1)) ** 2)
         resolution = min(max(round((2 * information) ** (1 / 3)), 8), 32)
         bits = 1 + (epsilon >= 0.5) + (epsilon >= 2) + (epsilon >= 4)
         self._design = design = walsh.design(dimensions, bits, resolution)
@@ -66,7 +72,7 @@ class MultiscaleTest(TwoStageTest):
             design.roughness <= np.sort(design.roughness)[2 * resolution * min(dimensions, 2) - 1]
         )
         self._roughness = design.roughness[smooth]
-        variance = self._roughness**-_PRIOR_DECAY
+        variance = 1 / (self._roughness * np.sqrt(self._roughness))
         deviation = np.sqrt(variance / variance.sum() * _PRIOR_SIGNAL / information)
         self._features = deviation[:, None] * _cosines(design.orders[smooth], design.shape[0])
 
@@ -77,10 +83,13 @@ class MultiscaleTest(TwoStageTest):
         return [Ask(query=LevelQuery(levels=2, labels=labels.tolist(), bins=self._design.shape))]
 
     def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome:
+        relabel = answered[0].reports.relabel_strata
+        return strata_test(self.first_scores(answered), resampling, relabel)
+
+    def first_scores(self, answered: Sequence[Answers]) -> Scores:
         counts = _counts(answered)
         model = self._fit(counts)
-        whitened = np.linalg.inv(np.linalg.cholesky(model.precision)) @ model.gradient
-        return strata_test(counts, whitened, resampling, answered[0].reports.relabel_strata)
+        return Scores.rounded(counts, portable.dot(model.whitening, model.gradient))
 
     def test_second(self, history: History, resampling: Resampling) -> Outcome:
         return mean_test(history[1][0].reports.column(1), resampling)
@@ -113,27 +122,28 @@ class MultiscaleTest(TwoStageTest):
 
     def _fit_afresh(self, counts: Integers) -> _Model:
         masses = self._pooled_masses(counts.sum(axis=0))
-        centres = self._features @ masses
+        centres = portable.dot(self._features, masses)
         changes = (self._features - centres[:, None]) * masses
         response = self._gain * self._design.sum_by_level(changes)
         gradient = response / self._chances(masses)
         first, second = counts.sum(axis=2)
         effective = np.repeat(first * second / np.maximum(first + second, 1), self._design.levels)
-        return _Model(centres, gradient, np.eye(len(centres)) + (gradient * effective) @ response.T)
+        precision = np.eye(len(centres)) + portable.dot(gradient * effective, response.T)
+        return _Model(centres, gradient, portable.inverse_cholesky(precision))
 
     def _log_ratio(self, counts: Integers) -> Floats:
         """The posterior mean in each cell, if half of the time one feature has extra variance."""
         model = self._fit(counts)
-        covariance = np.linalg.inv(model.precision)
-        mean = covariance @ (model.gradient @ (counts[0] - expected_counts(counts)).ravel())
+        surplus = (counts[0] - expected_counts(counts)).ravel()
+        mean = model.solve(portable.dot(model.gradient, surplus))
         # Each possible spike is a rank-one update, so no further inverse is needed.
-        null_variance = np.maximum(1 - covariance.diagonal(), 1e-12)
+        null_variance = np.maximum(1 - np.square(model.whitening).sum(axis=0), 1e-12)
         pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
         prior = 1 / self._roughness / (1 / self._roughness).sum()
-        log_odds = np.log(prior) + (pull * mean - math.log1p(_SPIKE_VARIANCE)) / 2
-        mean += covariance @ (_softmax(np.append(log_odds, 0))[:-1] * pull)
-        ratio: Floats = mean @ self._features - mean @ model.centres
-        # Rounding error must not decide a cell, or another machine would ask another query.
+        log_odds = portable.log(prior / math.sqrt(1 + _SPIKE_VARIANCE)) + pull * mean / 2
+        mean += model.solve(_softmax(np.append(log_odds, 0))[:-1] * pull)
+        ratio = portable.dot(mean, self._features) - portable.dot(mean, model.centres)
+        # A cell whose ratio is zero by symmetry is not left to rounding error.
         return np.round(ratio, 12)
 
 
@@ -143,16 +153,16 @@ def _counts(answered: Sequence[Answers]) -> Integers:
 
 
 def _softmax(logs: Floats) -> Floats:
-    weights = np.exp(logs - logs.max())
+    weights = portable.exp(logs - logs.max())
     shares: Floats = weights / weights.sum()
     return shares
 
 
 def _cosines(orders: Integers, bins: int) -> Floats:
     """Orthonormal products of cos(pi k x), at the centres of the cells."""
-    centres = (np.arange(bins) + 0.5) / bins
+    centres = 2 * np.arange(bins) + 1
     products = np.ones((len(orders), 1))
     for order in orders.T[:, :, None]:
-        along = np.where(order > 0, math.sqrt(2), 1) * np.cos(np.pi * order * centres)
+        along = np.where(order > 0, math.sqrt(2), 1) * portable.cos_pi(order * centres, 2 * bins)
         products = (products[:, :, None] * along[:, None, :]).reshape(len(orders), -1)
     return products

@@ -9,6 +9,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from ldptest_inference import portable
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import LevelQuery
 from ldptest_protocol.rounds import Ask
@@ -39,16 +40,22 @@ class Design:
         Lying in a level is a sum of the query's functions. Going by way of those is ten times as
         fast, in three dimensions, as a table of which cell has which level.
         """
-        sums: Floats = (
-            self._transform(cells)[..., self.spans] @ _hadamard(self.levels) / self.levels
-        )
+
+        def add_up(part: Floats) -> Floats:
+            return self._transform(part)[..., self.spans] @ _hadamard(self.levels)
+
+        sums = portable.signed_sums(add_up, cells, cells.shape[-1] * self.levels) / self.levels
         return sums.reshape(*cells.shape[:-1], -1)
 
     def sum_by_cell(self, levels: Floats) -> Floats:
         """Add up a number for each (query, level) over the levels that each cell has."""
-        parts = levels.reshape(self.spans.shape) @ _hadamard(self.levels) / self.levels
-        functions = np.bincount(self.spans.ravel(), parts.ravel(), len(self.orders))
-        return self._transform(np.asarray(functions, np.float64))
+
+        def add_up(part: Floats) -> Floats:
+            by_function = part.reshape(self.spans.shape) @ _hadamard(self.levels)
+            functions = np.bincount(self.spans.ravel(), by_function.ravel(), len(self.orders))
+            return self._transform(np.asarray(functions, np.float64))
+
+        return portable.signed_sums(add_up, levels, levels.size * self.levels) / self.levels
 
     def _transform(self, cells: Floats) -> Floats:
         """The Walsh transform of the last axis, which is its own transpose."""
