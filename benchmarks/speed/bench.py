@@ -13,6 +13,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent.parent / "tests"))
 
+from first_release import installed as first_release  # noqa: E402, F401
 from harness import LDPTEST, Aggregator  # noqa: E402
 from postgres import Postgres  # noqa: E402
 
