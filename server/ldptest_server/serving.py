@@ -54,6 +54,7 @@ def serve(
     listener: socket.socket, database: str, token: str, on_ready: Callable[[], None] | None = None
 ) -> None:
     """Serve on a listening socket until SIGINT or SIGTERM. Call it from the main thread."""
+    connections.check_uvicorn()
     _allow_enough_sockets()
     with closing(Database(database)) as opened:
         aggregator = Aggregator(Store(opened), token)

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from harness import free_port
+from harness import free_port, wait_until
 from ldptest_protocol.errors import LdptestError
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.storage.database import Database
@@ -21,6 +21,9 @@ from postgres import PASSWORD
         ("postgresql://ldptest:SECRET@127.0.0.1:{closed}/postgres", "refused"),
         ("postgresql://ldptest:a@SECRET@127.0.0.1:{port}/postgres", "%40"),
         ("postgresql://ldptest:SECRET/postgres", "must be a URL"),
+        ("postgresql://ldptest:SECRET@127.0.0.1:{closed},127.0.0.1:{port}/x", "authentication"),
+        ("postgresql://ldptest:SECRET@127.0.0.1:{closed},/postgres", "hosts must be a list"),
+        ("postgresql://ldptest:a,SECRET@127.0.0.1:{port}/postgres", "authentication failed"),
         ("host=127.0.0.1 password=SECRET", "must be a URL"),
         ("mysql://ldptest:SECRET@127.0.0.1/name", "mysql is not supported"),
         (":memory:", "plain file"),
@@ -66,3 +69,29 @@ def test_a_server_that_has_turned_read_only_is_unavailable_until_reconnected(pos
         assert raised.value.reason is Reason.UNAVAILABLE
         with database.transaction(write=True) as connection:
             assert connection.execute(studies.delete()).rowcount == 0
+
+
+def test_a_reload_cannot_turn_off_the_sync_of_a_connection_that_is_open(postgres):
+    def shown(write):
+        with database.transaction(write=write) as connection:
+            return connection.exec_driver_sql("SHOW synchronous_commit").scalar_one()
+
+    with closing(Database(postgres.new_database())) as database:
+        try:
+            postgres.run("ALTER SYSTEM SET synchronous_commit = off")
+            postgres.run("SELECT pg_reload_conf()")
+            wait_until(lambda: shown(write=False) == "off")
+            assert shown(write=True) == "on"
+        finally:
+            postgres.run("ALTER SYSTEM RESET synchronous_commit")
+            postgres.run("SELECT pg_reload_conf()")
+
+
+@pytest.mark.parametrize("query", ["", "?target_session_attrs=read-write"])
+def test_of_several_hosts_the_one_that_takes_writes_is_used(postgres, query):
+    url = postgres.new_database()
+    several = url.replace("@", f"@127.0.0.1:{free_port()},") + query
+    assert setting(several, "SHOW port") == str(postgres.port)
+    postgres.run(f"ALTER DATABASE {url.rpartition('/')[2]} SET default_transaction_read_only = on")
+    with pytest.raises(LdptestError, match=f"{postgres.port}/test_.*session is read-only"):
+        Database(several)

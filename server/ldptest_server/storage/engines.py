@@ -1,21 +1,29 @@
 """What differs between SQLite and PostgreSQL: how to connect, and how a transaction begins."""
 
+import logging
+import re
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
+from urllib.parse import unquote
 
 import sqlalchemy as sa
 import tenacity
 
 from ldptest_protocol.errors import InvalidInputError, LdptestError
 
+_log = logging.getLogger("ldptest")
+
 LOCK_SECONDS = 5
 _POOL = {"pool_size": 8, "max_overflow": 8, "pool_timeout": LOCK_SECONDS}
 _MIGRATION_LOCK = int.from_bytes(b"ldptest")
 # PostgreSQL's answer to a write after a failover has made this server a standby.
 _READ_ONLY = "25006"
+# libpq's form of a URL with several hosts, which SQLAlchemy cannot parse.
+_SEVERAL_HOSTS = re.compile(r"(postgres[^:]*://(?:[^@]*@)?+)([^@/?]*,[^@/?]*)([/?].*)?", re.S)
+_HOST_AND_PORT = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::([0-9]+))?")
 
 
 class Engine(ABC):
@@ -110,14 +118,23 @@ class _PostgreSQL(Engine):
         -- Statistics lag behind a fast study, and the planner would scan its every upload.
         SET enable_seqscan = off;
         -- Or the few scans that remain would look costly enough to compile.
-        SET jit = off;
-        SELECT set_config('synchronous_commit', 'on', false)
-            WHERE current_setting('synchronous_commit') = 'off'
+        SET jit = off
+    """
+    # Fixed for each transaction, since a reload can change the server's setting at any moment.
+    _DURABLE = """
+        SELECT set_config(
+            'synchronous_commit',
+            coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'),
+            true
+        )
     """
 
-    def __init__(self, url: sa.URL) -> None:
+    def __init__(self, url: sa.URL, hosts: str | None = None) -> None:
         self.name = str(sa.URL.create("postgresql", None, None, url.host, url.port, url.database))
         settings = dict(self._CONNECTION) | dict(url.query) | {"client_encoding": "utf8"}
+        if hosts:
+            self.name = self.name.replace("://", f"://{hosts}", 1)
+            settings = _host_settings(hosts) | settings
         try:
             self.engine = sa.create_engine(
                 url.set(drivername="postgresql+psycopg", query=settings),
@@ -147,8 +164,11 @@ class _PostgreSQL(Engine):
             with connection.begin():
                 yield connection
 
-    def writing(self) -> AbstractContextManager[sa.Connection]:
-        return self.engine.begin()
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        with self.engine.begin() as connection:
+            connection.exec_driver_sql(self._DURABLE)
+            yield connection
 
     def prepare_to_migrate(self, connection: sa.Connection) -> None:
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
@@ -156,6 +176,19 @@ class _PostgreSQL(Engine):
             raise LdptestError(f"the database {self.name} must be in UTF8, not {encoding}")
         connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+        if connection.exec_driver_sql("SHOW fsync").scalar_one() == "off":
+            _log.warning("The database has fsync off: a power cut can lose acknowledged uploads.")
+
+
+def _host_settings(hosts: str) -> dict[str, str]:
+    """Of several hosts, only the primary will do, unless the URL says otherwise."""
+    names, ports = [], []
+    for host in hosts.split(","):
+        if not (found := _HOST_AND_PORT.fullmatch(host)):
+            raise InvalidInputError("the database's hosts must be a list such as one:5432,two:5432")
+        names.append(unquote(found[1] or found[2]))
+        ports.append(found[3] or "5432")
+    return {"host": ",".join(names), "port": ",".join(ports), "target_session_attrs": "read-write"}
 
 
 def open_engine(location: str) -> Engine:
@@ -167,13 +200,14 @@ def open_engine(location: str) -> Engine:
     if "://" not in location and "password=" not in location:
         return _SQLite(sa.URL.create("sqlite", database=location))
     try:
-        url = sa.make_url(location)
+        several = _SEVERAL_HOSTS.fullmatch(location)
+        url = sa.make_url(several[1] + (several[3] or "") if several else location)
         if url.drivername == "sqlite":
             return _SQLite(url)
         if url.drivername in ("postgresql", "postgres", "postgresql+psycopg"):
             if location.count("@") > 1:
                 raise unusable
-            return _PostgreSQL(url)
+            return _PostgreSQL(url, several[2] if several else None)
     except InvalidInputError:
         raise
     except (sa.exc.ArgumentError, ValueError):
