@@ -1,14 +1,15 @@
 """A black-box check of the privacy of every query that a study could send."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from ldptest._audit import coverage
-from ldptest._audit.choices import LevelAudit, SubsetAudit, UnaryAudit
+from ldptest._audit.choices import CutsAudit, LevelAudit, RoundingAudit, SubsetAudit, UnaryAudit
 from ldptest._audit.family import audit_family, spread
 from ldptest._audit.hypercube import HypercubeAudit
 from ldptest._audit.probe import KindAudit
 from ldptest._audit.report import Family, Report
+from ldptest._audit.sampling import Sender, python_client
 from ldptest._audit.scores import BitAudit, LaplaceAudit
 from ldptest_inference.course import Course
 from ldptest_protocol.queries import Query
@@ -20,6 +21,8 @@ KINDS: Mapping[str, type[KindAudit[Any]]] = {
     "unary": UnaryAudit,
     "subset": SubsetAudit,
     "level": LevelAudit,
+    "cuts": CutsAudit,
+    "rounding": RoundingAudit,
     "bit": BitAudit,
     "laplace": LaplaceAudit,
     "hypercube": HypercubeAudit,
@@ -27,13 +30,25 @@ KINDS: Mapping[str, type[KindAudit[Any]]] = {
 
 
 def audit_study(
-    study: Study, *, effort: float = 1, progress: Callable[[int, int], None] | None = None
+    study: Study,
+    *,
+    effort: float = 1,
+    progress: Callable[[int, int], None] | None = None,
+    sender: Sender = python_client,
+    accepted: Collection[str] = KINDS,
 ) -> Report:
-    """`effort` scales the samples. `progress` is told the families done, and their number."""
+    """`effort` scales the samples. `progress` is told the families done, and their number.
+
+    For another client, `sender` gives its views and `accepted` the kinds that it answers.
+    """
     course = Course(study)
     kinds = {name: audit(study.domain, study.epsilon) for name, audit in KINDS.items()}
     planned = coverage.planned_queries(course)
-    limits = {name: extremes for name, kind in kinds.items() if (extremes := kind.extremes())}
+    limits = {
+        name: extremes
+        for name in accepted
+        if (extremes := kinds[name].extremes()) and extremes[0].protocol <= study.version
+    }
 
     plan: list[tuple[str, Sequence[Query], Sequence[Query]]] = []
     for number, queries in enumerate(planned, start=1):
@@ -47,7 +62,7 @@ def audit_study(
         progress(0, len(plan))
     for source, family, sampled in plan:
         kind, share = kinds[family[0].kind], FALSE_ALARM / len(plan)
-        families.append(audit_family(study, kind, source, family, sampled, share, effort))
+        families.append(audit_family(study, kind, source, family, sampled, share, effort, sender))
         if progress:
             progress(len(families), len(plan))
 

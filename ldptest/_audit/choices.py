@@ -1,4 +1,4 @@
-"""The audit of queries whose view has a bit for each choice: unary, subset and level."""
+"""The audit of queries whose view has a bit for each choice."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,11 +12,15 @@ from ldptest._audit.probe import KindAudit, Probe, Q, Ratio, ratio_between
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.limits import MAX_CATEGORIES, MAX_LEVELS
 from ldptest_protocol.model import Bits, Floats, Integers, Values
-from ldptest_protocol.queries import LevelQuery, SubsetQuery, UnaryQuery
+from ldptest_protocol.queries import CutsQuery, LevelQuery, RoundingQuery, SubsetQuery, UnaryQuery
 from ldptest_protocol.queries.subset import Selection
 from ldptest_protocol.randomness import SCALE
 
 S = TypeVar("S", bound=Selection)
+
+_EVERY_LEVELS = range(2, MAX_LEVELS + 1)
+# Numbers to round. With any number of levels, the inner ones lie between two.
+_NUMBERS = (0.0, 0.043, 0.31, 0.587, 0.871, 1.0)
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,16 @@ class _ChoiceAudit(KindAudit[Q], ABC):
         chances, (values, choices) = self._chances(query), self._inputs(query)
         order = np.argsort(choices, kind="stable")
         values, choices = values[order], choices[order]
-        yield _at_the_ends(query.width, chances, values, choices)
+        stated = np.array([chances.by_place(query.width, choice) for choice in choices[[0, -1]]])
+        yield _by_place(f"choices {choices[0]} and {choices[-1]}", values[[0, -1]], stated)
         if choices[0] != choices[-1]:
             yield _across_all(chances, values, choices)
 
 
-def _at_the_ends(width: int, chances: _Chances, values: Values, choices: Integers) -> Probe:
+def _by_place(name: str, pair: Values, stated: Floats) -> Probe:
+    """Each bit, then each two neighbours."""
+    width = (stated.shape[1] + 1) // 2
+
     def count(views: Bits, pairs: Integers) -> Integers:
         neighbours = views[:, :-1] & views[:, 1:]
         return np.concatenate([bits.sum(axis=0, dtype=np.int32) for bits in (views, neighbours)])
@@ -63,13 +71,7 @@ def _at_the_ends(width: int, chances: _Chances, values: Values, choices: Integer
             return f"bit {event} is 1"
         return f"bits {event - width} and {event - width + 1} are both 1"
 
-    return Probe(
-        f"choices {choices[0]} and {choices[-1]}",
-        (values[:1], values[-1:]),
-        count,
-        np.array([chances.by_place(width, choice) for choice in choices[[0, -1]]]),
-        event_name,
-    )
+    return Probe(name, (pair[:1], pair[1:]), count, stated, event_name)
 
 
 def _across_all(chances: _Chances, values: Values, choices: Integers) -> Probe:
@@ -151,13 +153,73 @@ class LevelAudit(_SelectionAudit[LevelQuery]):
         if isinstance(self.domain, Categorical):
             bins, cells = [], self.domain.size
         else:
-            axes = self.domain.dimensions
-            bins = [int(MAX_CATEGORIES ** (1 / axes) + 1e-9)] * axes
+            bins = [_most_bins(self.domain.dimensions)] * self.domain.dimensions
             cells = math.prod(bins)
         return [
             LevelQuery(levels=levels, labels=(-np.arange(cells) % levels).tolist(), bins=bins)
-            for levels in range(2, MAX_LEVELS + 1)
+            for levels in _EVERY_LEVELS
         ]
 
     def extremes_in_words(self) -> str:
         return "every number of levels"
+
+
+class CutsAudit(_SelectionAudit[CutsQuery]):
+    def _inputs(self, query: CutsQuery) -> tuple[Values, Integers]:
+        """The lowest and the highest corner of every cell: just above a cut, and on one."""
+        places = np.indices(query.shape).reshape(len(query.cuts), -1)
+        along = list(zip(query.cuts, places, strict=True))
+        lowest = np.array([np.append(0, np.nextafter(cuts, 2))[place] for cuts, place in along]).T
+        highest = np.array([np.append(cuts, 1)[place] for cuts, place in along]).T
+        # Nothing lies above a cut at 1.
+        reached = (lowest <= 1).all(axis=1)
+        corners = np.concatenate([lowest[reached], highest[reached]])
+        return corners, np.tile(np.array(query.labels)[reached], 2)
+
+    def extremes(self) -> Sequence[CutsQuery]:
+        if isinstance(self.domain, Categorical):
+            return []
+        axes, queries = self.domain.dimensions, []
+        for levels in _EVERY_LEVELS:
+            bins = _most_bins(axes) if levels == MAX_LEVELS else min(_most_bins(axes), 2 * levels)
+            # The first two cells hold one number each.
+            cuts = [0.0, math.ulp(0), *np.linspace(1, 0, bins - 3, endpoint=False)[::-1].tolist()]
+            labels = (-np.arange(bins**axes) % levels).tolist()
+            queries.append(CutsQuery(levels=levels, labels=labels, cuts=[cuts] * axes))
+        return queries
+
+    def extremes_in_words(self) -> str:
+        return "every number of levels, cuts on the bounds, and cells that hold a single number"
+
+
+class RoundingAudit(_SelectionAudit[RoundingQuery]):
+    def probes(self, query: RoundingQuery) -> Iterator[Probe]:
+        """The two ends, then pairs of inputs further in, which are rounded either way."""
+        values: Values = np.array(_NUMBERS)[:, None]
+        positions = np.array(query.positions or _NUMBERS)
+        if query.positions:
+            ranks = np.unique(np.linspace(0, len(positions) - 1, len(_NUMBERS)).round())
+            values = np.argsort(positions, kind="stable")[ranks.astype(np.int64)]
+            positions = positions[values]
+        chances, levels = self._chances(query), np.arange(query.levels)
+        by_level = np.array([chances.by_place(query.width, level) for level in range(query.levels)])
+        rounded_to = np.maximum(0, 1 - np.abs(positions[:, None] * (query.levels - 1) - levels))
+        for low in range((len(values) + 1) // 2):
+            pair = [low, -1 - low]
+            name = "positions {:.4g} and {:.4g}".format(*positions[pair])
+            yield _by_place(name, values[pair], rounded_to[pair] @ by_level)
+
+    def extremes(self) -> Sequence[RoundingQuery]:
+        positions: list[float] = []
+        if isinstance(self.domain, Categorical):
+            positions = np.linspace(1, 0, self.domain.size).tolist()
+        elif self.domain.dimensions > 1:
+            return []
+        return [RoundingQuery(levels=levels, positions=positions) for levels in _EVERY_LEVELS]
+
+    def extremes_in_words(self) -> str:
+        return "every number of levels"
+
+
+def _most_bins(axes: int) -> int:
+    return int(MAX_CATEGORIES ** (1 / axes) + 1e-9)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ldptest._audit.probe import KindAudit
 from ldptest._audit.report import Family
-from ldptest._audit.sampling import Evidence, Sample, draw
+from ldptest._audit.sampling import Evidence, Sample, Sender, draw
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.queries import Query
 from ldptest_protocol.study import Study
@@ -52,6 +52,7 @@ def audit_family(
     sampled: Sequence[Query],
     false_alarm: float,
     effort: float,
+    sender: Sender,
 ) -> Family:
     """The exact loss of `queries`, and samples of `sampled`."""
     worst = max(map(kind.worst_ratio, queries))
@@ -63,10 +64,11 @@ def audit_family(
     lawless = []
     for query in sampled:
         people = min(max(_WORK // (len(sampled) * query.cost), _FEWEST_PEOPLE), _MOST_PEOPLE)
+        people = math.ceil(people * effort)
         for probe in kind.probes(query):
             where = f"at width {query.width}, for {probe.name}"
             try:
-                samples.append((where, draw(study, query, probe, math.ceil(people * effort))))
+                samples.append((where, draw(study, query, probe, people, sender)))
             except InvalidInputError as error:
                 lawless.append(f"{where}, a view is malformed: {error}")
 

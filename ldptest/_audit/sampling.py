@@ -1,6 +1,7 @@
 """Samples from the client's randomiser, and what they prove."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ _BITS_PER_BLOCK = 2**21
 # Stated chances are floats, and leave out the rounding of each term to a threshold.
 _STATED_WITHIN = 1e-6
 
+# A client's views of encoded values, in their order and as it would upload them.
+Sender = Callable[[Study, Query, Values], bytes]
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -28,13 +32,17 @@ class Sample:
     counts: Integers
 
 
-def draw(study: Study, query: Query, probe: Probe, people: int) -> Sample:
-    """Raises InvalidInputError if a view is malformed."""
+def python_client(study: Study, query: Query, values: Values) -> bytes:
     round_ = Round(number=1, percent=100, asks=(Ask(query=query),))
+    ((_, views),) = round_.answer(study, values, randomness.SECURE)
+    return views.tobytes()
+
+
+def draw(study: Study, query: Query, probe: Probe, people: int, sender: Sender) -> Sample:
+    """Raises InvalidInputError if a view is malformed."""
 
     def as_the_client(values: Values) -> Bits:
-        ((_, sent),) = round_.answer(study, values, randomness.SECURE)
-        views = decode(sent.tobytes(), len(values), query.width)
+        views = decode(sender(study, query, values), len(values), query.width)
         query.check_views(views)
         return unpack(views, query.width)
 

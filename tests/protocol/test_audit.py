@@ -18,10 +18,12 @@ from ldptest_inference.procedures import catalogue
 from ldptest_protocol import randomness as sources
 from ldptest_protocol.queries import (
     BitQuery,
+    CutsQuery,
     HypercubeQuery,
     LaplaceQuery,
     LevelQuery,
     Query,
+    RoundingQuery,
     SubsetQuery,
     UnaryQuery,
     laplace,
@@ -40,10 +42,10 @@ LINE = {"bounds": [[0.0, 1.0]]}
 SQUARE = {"bounds": [[0.0, 1.0]] * 2}
 
 
-def plan(domain, method="auto", epsilon=1.0):
+def plan(domain, method="auto", epsilon=1.0, **more):
     groups = [{"name": "a", "size": 3000}, {"name": "b", "size": 4000}]
     fields = {"name": "audit", "epsilon": epsilon, "method": method, "groups": groups}
-    return Study.parse(fields | {"domain": domain})
+    return Study.parse(fields | {"domain": domain} | more)
 
 
 @pytest.fixture(autouse=True)
@@ -99,8 +101,10 @@ def test_every_method_passes_in_every_round(domain, method, limits_of):
     [(categories(2), 0.01), (categories(65), 20.0), (LINE, 20.0), (SQUARE, 0.01), (SQUARE, 2.0)],
 )
 def test_the_limits_pass(domain, epsilon):
-    report = audit_study(plan(domain, "noninteractive", epsilon), effort=0.05)
+    report = audit_study(plan(domain, "noninteractive", epsilon, protocol=2), effort=0.05)
     assert report.passed
+    kinds = {found.kind for found in report.families}
+    assert ("cuts" in kinds, "rounding" in kinds) == ("bounds" in domain, domain != SQUARE)
     assert all(0.99 * epsilon < found.exact_loss <= epsilon for found in report.families)
 
 
@@ -168,6 +172,18 @@ def reverses_people(views, values):
     views[:] = views[::-1].copy()
 
 
+def cut_counts_as_above(self, values):
+    return np.array(self.labels)[np.searchsorted(self.cuts[0], values[:, 0], side="right")]
+
+
+def rounds_to_the_nearest(self, values, epsilon, randomness):
+    return self.select((self.steps(values) + SCALE // 2) // SCALE, epsilon, randomness)
+
+
+def zero_is_raw(views, values):
+    views[values[:, 0] == 0] = np.arange(views.shape[1]) == 0
+
+
 def without_far_tails(epsilon, real=laplace.noise_weights):
     return np.where(real(epsilon) > 2**20, real(epsilon), 0)
 
@@ -200,6 +216,16 @@ FAULTS = {
         (LevelQuery, "choices", lambda self, values: np.roll(self.labels, 1)[values]),
         [LAW],
     ),
+    "cuts overspend": ("cuts", overspends(CutsQuery, 1.3), [SAMPLED, LAW]),
+    "a cut counts as above": ("cuts", (CutsQuery, "choices", cut_counts_as_above), [LAW]),
+    "cuts let zero through": ("cuts", after(CutsQuery, zero_is_raw), [SAMPLED, LAW]),
+    "rounding overspends": ("rounding", overspends(RoundingQuery, 1.3), [SAMPLED, LAW]),
+    "rounding has a bias": ("rounding", (RoundingQuery, "randomise", rounds_to_the_nearest), [LAW]),
+    "rounding takes two levels' epsilon": (
+        "rounding",
+        (RoundingQuery, "threshold", lambda self, epsilon: SCALE - flip_threshold(epsilon)),
+        [EXACT, SAMPLED],
+    ),
 }
 
 
@@ -208,7 +234,8 @@ def test_a_planted_fault_is_found(name, monkeypatch, limits_of):
     kind, fault, signs = FAULTS[name]
     limits_of(kind)
     monkeypatch.setattr(*fault)
-    study = plan(LINE if kind == "hypercube" else categories(9), "noninteractive")
+    domain = LINE if kind in ("hypercube", "cuts") else categories(9)
+    study = plan(domain, "noninteractive", protocol=2)
     report = audit_study(study, effort=0.15)
     assert not report.passed
     assert {found.kind for found in report.families if found.violations} == {kind}
@@ -223,6 +250,17 @@ def test_one_stuck_bit_among_4096_is_found(monkeypatch, limits_of):
     monkeypatch.setattr(*never_flips(1234))
     (found,) = audit_study(plan(categories(4096), "noninteractive"), effort=0.1).families
     assert "bit 1234 is 1 in 0 of" in found.violations[0]
+
+
+def test_another_client_is_judged_by_its_own_views():
+    def sender(study, query, values):
+        bolder = study.model_copy(update={"epsilon": 1.3})
+        return sampling.python_client(bolder if query.kind == "rounding" else study, query, values)
+
+    study = plan(categories(3), "subset", protocol=2)
+    report = audit_study(study, effort=0.15, sender=sender, accepted=["rounding"])
+    found = [(each.kind, bool(each.violations)) for each in report.families]
+    assert found == [("subset", False), ("rounding", True)]
 
 
 def test_a_biased_secure_generator_is_found(monkeypatch, limits_of, rng):
