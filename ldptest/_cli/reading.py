@@ -1,6 +1,5 @@
 """Reading a file that holds all the groups, for `run` and `plan`."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from ldptest._cli import options
 from ldptest._cli.file_format import format_options, take_format
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
+from ldptest._cli.value_lists import split_values
 from ldptest_client._people import MissingRule, People
 from ldptest_client._table import Layout, Table, is_numeral
 from ldptest_protocol.domains import Domain, Encoded
@@ -31,9 +31,8 @@ groups_options = options.stacked(
     ),
     click.option(
         "--groups",
-        type=options.text,
-        nargs=2,
-        metavar="A B",
+        type=options.group_names,
+        metavar="a,b",
         help="The groups to compare, if the file has more.",
     ),
     click.option(
@@ -57,9 +56,9 @@ groups_options = options.stacked(
     ),
     click.option(
         "--bounds",
-        type=(float, float),
+        type=options.low_and_high,
         multiple=True,
-        metavar="LO HI",
+        metavar="LO,HI",
         help="One for each --column.",
     ),
     options.missing,
@@ -106,7 +105,7 @@ def read_groups(
     if bounds and (categories is not None or other is not None):
         raise InvalidInputError("give --categories or --bounds, not both")
     if len(columns) != (len(bounds) or 1):
-        raise InvalidInputError("give one --bounds LO HI for each --column")
+        raise InvalidInputError("give one --bounds LO,HI for each --column")
     labels = [] if categories is None else split_categories(categories)
     layout = Layout(columns, group_column)
     known = [*labels, *(groups or ()), *([control] if control else [])]
@@ -133,8 +132,7 @@ def split_categories(categories: str) -> list[str]:
     """The labels of `--categories`, where a lone number d stands for 0 to d - 1."""
     if categories.isdecimal():
         return labels_of(int(categories[:20]))
-    rows = csv.reader(categories.splitlines(), skipinitialspace=True)
-    return [label.strip() for row in rows for label in row if label.strip()]
+    return split_values(categories)
 
 
 def _choose_groups(
@@ -156,9 +154,9 @@ def _choose_groups(
     if len(names) < 2:
         advice = "a study needs two"
     elif len(names) > MAX_GROUPS:
-        advice = f"name two with --groups A,B, or up to {MAX_GROUPS} with a --control"
+        advice = f"name two with --groups a,b, or up to {MAX_GROUPS} with a --control"
     else:
-        advice = "name two with --groups A,B, or compare each with one of them by --control NAME"
+        advice = "name two with --groups a,b, or compare each with one of them by --control NAME"
     source = "--groups names" if chosen else "the group column has"
     choices = f" {suggest('', labels)}" if labels else ""
     raise InvalidInputError(f"{source} {len(names):,} group(s); {advice}.{choices}")
@@ -176,7 +174,7 @@ def _categories_in(table: Table, column: str, names: list[str]) -> list[str]:
     if not 2 <= len(labels) <= MAX_CATEGORIES:
         raise InvalidInputError(
             f"column {quote(column)} has {len(labels):,} distinct value(s), and a study takes 2 to "
-            f"{MAX_CATEGORIES:,} categories. Give --categories, or --bounds LO HI for numbers."
+            f"{MAX_CATEGORIES:,} categories. Give --categories, or --bounds LO,HI for numbers."
         )
     note(
         f"The {len(labels):,} categories were read from the file, so they are not private. "

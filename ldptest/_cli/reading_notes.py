@@ -15,14 +15,15 @@ _EXAMPLES = 5
 
 
 def note_reading(
-    reading: Reading, domain: Domain, names: Sequence[str], missing: MissingRule
+    reading: Reading, domain: Domain, names: Sequence[str], missing: MissingRule, hints: bool = True
 ) -> None:
+    """`hints` searches the study's labels for near ones, in a time that an aggregator could see."""
     people = reading.people
     counts = [np.count_nonzero(people.groups == index) for index in range(len(names))]
     groups = ", ".join(f"{name} {n:,}" for name, n in zip(names, counts, strict=True) if n)
     note(f"Read {sum(counts):,} people from {reading.description}: {groups}.")
     if left_out := reading.left_out.total():
-        examples = _examples(reading.left_out, names)
+        examples = _examples(reading.left_out, names if hints else ())
         note(f"Left out {left_out:,} row(s) of other groups: {examples}.", "yellow")
     other = domain.other if isinstance(domain, Categorical) else None
     if absent := np.count_nonzero(people.encoded.missing):
@@ -32,7 +33,7 @@ def note_reading(
         note(f"{absent:,} value(s) are missing, and {fate}{marks}.", _style(absent, sum(counts)))
     adjusted = np.count_nonzero(people.encoded.adjusted)
     if isinstance(domain, Categorical) and other and adjusted:
-        examples = _examples(reading.unknown, domain.categories)
+        examples = _examples(reading.unknown, domain.categories if hints else ())
         note(
             f"{adjusted:,} label(s) are unknown, and answered as {quote(other)}: {examples}.",
             "yellow",

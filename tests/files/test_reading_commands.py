@@ -190,7 +190,7 @@ def groups_of(tmp_path):
 
 def test_groups_and_categories_from_a_file_merge_their_spellings(groups_of, caplog):
     content = "group,value\nA,Thé\na ,THÉ\nA,Thé\nNone,10\nNone,9.0\nNone,9\nNone,9\nA,NA\nC,x\n"
-    read = groups_of(content.encode("cp1252"), "--groups", "none", "a")
+    read = groups_of(content.encode("cp1252"), "--groups", "none,a")
     assert read.sizes == {"None": 4, "A": 4} and read.domain.categories == ("9", "10", "Thé")
     assert read.people.encoded.values.tolist() == [2, 2, 2, 1, 0, 0, 0, -1]
     assert "'Thé' and 'THÉ'" in caplog.text and "In cp1252, line 2" in caplog.text
@@ -211,7 +211,7 @@ def test_text_that_cannot_be_a_category_is_named_with_its_line(groups_of, label)
 
 def test_a_misspelt_group_gets_the_nearest(groups_of):
     with pytest.raises(InvalidInputError, match="Did you mean 'Female'"):
-        groups_of(b"group,value\nFemale,a\nMale,b\n", "--groups", "Femail", "Male")
+        groups_of(b"group,value\nFemale,a\nMale,b\n", "--groups", "Femail,Male")
 
 
 def arms(names):
@@ -226,14 +226,14 @@ def test_with_a_control_all_groups_are_taken(groups_of):
 
 def test_the_control_joins_the_groups_even_if_its_name_looks_missing(groups_of):
     assert list(groups_of(arms(["a", "b", "None"]), "--control", "none").sizes) == [*"ab", "None"]
-    read = groups_of(arms("abcd"), "--groups", "d", "b", "--control", "a")
-    assert list(read.sizes) == [*"dba"]
+    read = groups_of(arms("abcd"), "--groups", "d,b,c", "--control", "a")
+    assert list(read.sizes) == [*"dbca"]
 
 
 @pytest.mark.parametrize(
     ("names", "arguments", "cause"),
     [
-        ("abc", [], "has 3 group.*--groups A,B.*--control NAME.*'a', 'b', 'c'"),
+        ("abc", [], "has 3 group.*--groups a,b.*--control NAME.*'a', 'b', 'c'"),
         ("abcdefghi", ["--control", "a"], "has 9 group.*up to 8"),
         ("a", ["--control", "a"], "has 1 group.*needs two"),
         ("abc", ["--control", "z"], "no group 'z'"),
