@@ -1,5 +1,6 @@
 """The operator's journey in headless Chromium."""
 
+import csv
 import re
 import subprocess
 
@@ -37,8 +38,8 @@ def press(page, name, role="button"):
     page.get_by_role(role, name=name, exact=True).click()
 
 
-def copied_command(page, holder):
-    page.get_by_role("radio", name=holder, exact=True).check()
+def copied_command(page, step):
+    page.get_by_role("radio", name=step, exact=True).check()
     press(page, "Copy")
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     return page.evaluate("navigator.clipboard.readText()")
@@ -61,9 +62,12 @@ def create_from_the_form(page):
     expect(page.locator("h1")).to_have_text(NAME)
 
 
-def start_holder(command, label, folder, name):
-    (folder / name).write_text("answer\n" + f"{label}\n" * 1000)
-    command = command.replace(" FILE ", f" {name} ").replace(" COLUMN ", " answer ")
+def start_holder(command, group, label, folder, name):
+    with (folder / name).open("w", newline="") as file:
+        rows = [(f"{name}{number}", group, label) for number in range(1000)]
+        csv.writer(file).writerows([("id", "arm", "answer"), *rows])
+    own = {"FILE": name, "COLUMN": "answer", "GROUP_COLUMN": "arm", "ID_COLUMN": "id"}
+    command = re.sub(r"[A-Z_]+", lambda word: own.get(word[0], word[0]), command)
     return subprocess.Popen(["bash", "-c", command], cwd=folder, env=environment())
 
 
@@ -75,13 +79,15 @@ def test_from_signing_in_to_a_saved_result(page, aggregator, tmp_path):
     sign_in(page, aggregator.url)
     create_from_the_form(page)
 
-    commands = [copied_command(page, group) for group in (FIRST, SECOND)]
-    assert all(f"--server {aggregator.url} " in command for command in commands)
-    holders = [start_holder(commands[0], LABELS[0], tmp_path, "first.csv")]
+    check, send = (copied_command(page, step) for step in ("1. Check the file", "2. Send"))
+    assert f"--server {aggregator.url} " in send and "--group " not in page.content()
+    assert start_holder(check, FIRST, LABELS[0], tmp_path, "first.csv").wait(60) == 0
+    assert aggregator.http.get("/v1/studies").json()["studies"][0]["reports"] == 0
+    holders = [start_holder(send, FIRST, LABELS[0], tmp_path, "first.csv")]
     try:
         expect(page.locator(".tally")).to_have_text(["500 of 500", "0 of 500"])
         expect(page.get_by_text("Sample ratio mismatch")).to_be_visible()
-        holders.append(start_holder(commands[1], LABELS[1], tmp_path, "second.csv"))
+        holders.append(start_holder(send, SECOND, LABELS[1], tmp_path, "second.csv"))
         expect(page.locator(".decision h2")).to_contain_text(f"differ: {FIRST} and {SECOND} do")
         assert [holder.wait(60) for holder in holders] == [0, 0]
     finally:

@@ -34,6 +34,8 @@ def read_study(typed: Mapping[str, str]) -> Study:
         study = Study.model_validate(fields)
     except ValidationError as error:
         for fault in error.errors(include_input=False):
+            if fault["loc"] == ("groups",) and fault["type"] == "too_short":
+                continue  # A faulty group does not count, and has its own message.
             field, message = _place(fault["loc"], fault["msg"])
             # The reader has marked equal names or a faulty bound itself, and more exactly.
             if field not in ("", "bounds") or not reader.faults:

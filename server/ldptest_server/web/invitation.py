@@ -11,27 +11,23 @@ def is_local(address: str) -> bool:
     return bool(re.fullmatch(r"https?://(localhost|127(\.\d+){3}|\[::1\])(:\d+)?", address))
 
 
-def holder_commands(status: Status, address: str, token: str | None) -> list[tuple[str, str]]:
-    """Whose rows a file holds, and the command for it.
+def holder_commands(status: Status, address: str, token: str | None) -> tuple[str, str]:
+    """The command that checks a file, and the one that sends it.
 
-    It never raises --max-epsilon: that is the holder's consent to give.
+    Both read each person's group from the file: with --group, a file of several groups would all
+    be sent as one. Neither raises --max-epsilon, which is the holder's consent to give.
     """
     domain = status.study.domain
     columns = ["COLUMN"]
     if isinstance(domain, Continuous) and domain.dimensions > 1:
         columns = [f"COLUMN_{axis + 1}" for axis in range(domain.dimensions)]
     values = [word for column in columns for word in ("--column", column)]
-
-    def command(*group: str) -> str:
-        lines = [
-            ["ldptest", "submit", "FILE", *values, *group],
-            ["--server", address, "--study", status.id],
-            ["--digest", status.digest],
-        ]
-        variable = f"LDPTEST_TOKEN={shlex.quote(token or 'SUBMIT_TOKEN')}"
-        return f"{variable} \\\n" + " \\\n  ".join(map(shlex.join, lines))
-
-    return [
-        *((name, command("--group", name)) for name in status.study.group_names),
-        ("Both groups", command("--group-column", "GROUP_COLUMN")),
+    lines = [
+        ["ldptest", "submit", "FILE", *values],
+        ["--group-column", "GROUP_COLUMN", "--id-column", "ID_COLUMN"],
+        ["--server", address, "--study", status.id],
+        ["--digest", status.digest],
     ]
+    variable = f"LDPTEST_TOKEN={shlex.quote(token or 'SUBMIT_TOKEN')}"
+    send = f"{variable} \\\n" + " \\\n  ".join(map(shlex.join, lines))
+    return f"{send} \\\n  --dry-run", send
