@@ -1,11 +1,21 @@
 """Two-sample testing under local differential privacy."""
 
-from ldptest._in_memory import permutation_test, two_sample_test
-from ldptest._planning.answer import Plan
-from ldptest._planning.request import plan
-from ldptest_client import Client, Receipt
-from ldptest_inference.result import Result
-from ldptest_protocol.errors import AggregatorError, InvalidInputError, LdptestError, PrivacyError
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ldptest._in_memory import permutation_test, two_sample_test
+    from ldptest._planning.answer import Plan
+    from ldptest._planning.request import plan
+    from ldptest_client import (
+        AggregatorError,
+        Client,
+        InvalidInputError,
+        LdptestError,
+        PrivacyError,
+        Receipt,
+    )
+    from ldptest_inference.result import Result
 
 __all__ = [
     "AggregatorError",
@@ -20,3 +30,30 @@ __all__ = [
     "plan",
     "two_sample_test",
 ]
+
+# Each name loads on first use, so that a command waits only for the libraries that it needs.
+_MODULES = {
+    "ldptest._in_memory": ("permutation_test", "two_sample_test"),
+    "ldptest._planning.answer": ("Plan",),
+    "ldptest._planning.request": ("plan",),
+    "ldptest_client": ("Client", "Receipt"),
+    "ldptest_inference.result": ("Result",),
+    "ldptest_protocol.errors": (
+        "AggregatorError",
+        "InvalidInputError",
+        "LdptestError",
+        "PrivacyError",
+    ),
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

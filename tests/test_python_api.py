@@ -1,4 +1,5 @@
 import doctest
+import importlib
 import subprocess
 import sys
 
@@ -34,9 +35,9 @@ def test_the_client_loads_no_server_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.parametrize("module", [ldptest._in_memory, ldptest._planning.request])
+@pytest.mark.parametrize("module", ["ldptest._in_memory", "ldptest._planning.request"])
 def test_docstring_examples_run(module):
-    outcome = doctest.testmod(module)
+    outcome = doctest.testmod(importlib.import_module(module))
     assert outcome.attempted and not outcome.failed
 
 

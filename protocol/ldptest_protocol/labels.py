@@ -3,18 +3,24 @@
 import difflib
 import math
 import re
+import string
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from datetime import timedelta
 from decimal import Context, Decimal
 from itertools import permutations
 
 import numpy as np
 
+from ldptest_protocol.errors import InvalidInputError
+
 _MISSING_MARKS = frozenset(
     {"", "?", "-", "--", "---", ".", "..", "...", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat"}
     | {"none", "null", "(null)", "\\n", "missing", "(blank)", "undefined"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+    # Stata and SAS tell kinds of missing value apart.
+    | {f".{code}" for code in string.ascii_lowercase + "_"}
 )
 # What word processors put for quotes and dashes, and characters that cannot be seen.
 _TYPOGRAPHY = str.maketrans(
@@ -25,6 +31,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?(\d{1,40}[.,]?\d{0,40}|[.,]\d{1,40})(e[+-]?\d{1,3})?")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*")
+_INTERVAL = re.compile(r"([(\[])([^, ]{1,90}), ?([^, ]{1,90})([)\]])")
 _EXACT = Context(prec=80)
 
 
@@ -34,7 +41,21 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, bytes):
         return value.decode(errors="replace")
-    return str(value)
+    try:
+        return str(value)
+    except ValueError:
+        # An integer of thousands of digits is as good as infinite.
+        return ""
+
+
+def as_label(value: object) -> str:
+    """As `as_text`, but the same for a zero or a time whichever library made it."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        too_fine = isinstance(value.item(), int) and np.datetime_data(value.dtype)[0] == "ns"
+        value = (value.astype(f"{value.dtype.kind}8[us]") if too_fine else value).item()
+    if isinstance(value, timedelta):
+        return timedelta.__str__(value)
+    return "0.0" if isinstance(value, float | np.floating) and value == 0 else as_text(value)
 
 
 def fold(text: str) -> str:
@@ -53,8 +74,18 @@ def loosen(text: str) -> str:
     """Fold, and remove a closing full stop and the differences between "1", "01" and "1.0"."""
     folded = fold(text)
     if _NUMBER.fullmatch(folded):
-        return str(Decimal(folded.replace(",", ".")).normalize(_EXACT))
+        return _plain_number(folded)
+    # pandas writes one bin as (0, 5] or as (0.0, 5.0], by whether any value is missing.
+    if ends := _INTERVAL.fullmatch(folded):
+        return f"{ends[1]}{_plain_number(ends[2])},{_plain_number(ends[3])}{ends[4]}"
     return folded.removesuffix(".") or folded
+
+
+def _plain_number(text: str) -> str:
+    if not _NUMBER.fullmatch(text):
+        return text
+    number = Decimal(text.replace(",", "."))
+    return _EXACT.to_sci_string(number.normalize(_EXACT)) if number else "0"
 
 
 def without_thousands(folded: str) -> str:
@@ -107,6 +138,21 @@ def suggest(text: str, labels: Iterable[str]) -> str:
         return f"Did you mean {' or '.join(map(quote, near))}?"
     listed = ", ".join(map(quote, choices[:12]))
     return f"The choices are {listed}{', ...' if len(choices) > 12 else '.'}"
+
+
+class UnknownLabelError(InvalidInputError):
+    """Its suggestion searches all the labels, so it is made only when the message is read."""
+
+    def __init__(self, fault: str, text: str, labels: Sequence[str], advice: str = "") -> None:
+        super().__init__(fault)
+        self._parts = fault, text, labels, advice
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), self._parts
+
+    def __str__(self) -> str:
+        fault, text, labels, advice = self._parts
+        return f"{fault} {suggest(text, labels)} {advice}".strip()
 
 
 def quote(text: str) -> str:
