@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldptest_protocol.model import Floats, Values
+from ldptest_protocol.model import Floats, Integers, Values
 from ldptest_protocol.queries.subset import cells_of
 
 # Cells along an axis, by dimension. Each is a multiple of the finest grid that a query uses.
@@ -52,18 +52,34 @@ def sample_pair(pair: Pair, sizes: Sequence[int], generator: np.random.Generator
     return [each.sample(size, generator) for each, size in zip(pair, sizes, strict=True)]
 
 
-def _grid(points: Floats) -> tuple[int, ...]:
-    dimensions: int = points.shape[1]
-    return (_CELLS[dimensions],) * dimensions
+def _rank_cells(points: Floats) -> tuple[Integers, tuple[int, ...]]:
+    """Each point's cell in a grid of about equal counts along each axis, and the grid's shape.
+
+    Equal cells would hold skewed values in one or two. A value that fills a cell has its own.
+    """
+    count, places = _CELLS[points.shape[1]], []
+    for along in points.T:
+        tops = np.sort(along)[(np.arange(1, count + 1) * len(along) - 1) // count]
+        tied = tops[1:][np.diff(tops) == 0]
+        edges = np.union1d(tops, np.nextafter(tied, -1))
+        places.append(np.unique(np.searchsorted(edges, along), return_inverse=True)[1])
+    shape = tuple(int(along.max()) + 1 for along in places)
+    return np.asarray(np.ravel_multi_index(places, shape)), shape
 
 
 def pair_of_points(first: Floats, second: Floats) -> Pair:
     """Two samples on the same atoms: the points of each fine cell, merged at their mean."""
     points = np.concatenate([first, second])
-    _, cells, counts = np.unique(
-        cells_of(points, _grid(points)), return_inverse=True, return_counts=True
+    cells, _ = _rank_cells(points)
+    if points.shape[1] == 1:
+        # A long tail holds few people, but much of a mean's variance.
+        cells = cells * _CELLS[1] + cells_of(points, (_CELLS[1],))
+    _, members, cells, counts = np.unique(
+        cells, return_index=True, return_inverse=True, return_counts=True
     )
-    atoms = np.array([np.bincount(cells, along) / counts for along in points.T]).T
+    # Measured from a member, so that equal values merge into exactly that value.
+    offsets = points - points[members][cells]
+    atoms = points[members] + np.array([np.bincount(cells, each) / counts for each in offsets.T]).T
     one, other = (
         Distribution(atoms, np.bincount(own, minlength=len(atoms)) / len(own))
         for own in np.split(cells, [len(first)])
@@ -81,7 +97,7 @@ def distance_of(pair: Pair) -> float:
     atoms = pair[0].atoms
     if atoms.ndim == 1:
         return total_variation(pair)
-    grid = _grid(atoms)
-    gaps = np.bincount(cells_of(atoms, grid), pair[0].weights - pair[1].weights, math.prod(grid))
+    cells, grid = _rank_cells(atoms)
+    gaps = np.bincount(cells, pair[0].weights - pair[1].weights, math.prod(grid))
     below = reduce(np.cumsum, range(len(grid)), gaps.reshape(grid))
     return float(np.abs(below).max())
