@@ -11,7 +11,6 @@ from ldptest._simulation.distributions import Pair
 from ldptest._simulation.engine import rates
 from ldptest._simulation.problems import paper_pair, trial_on
 from ldptest._simulation.trials import StudyTrial
-from ldptest_inference.course import Course
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.result import Estimate
 
@@ -41,10 +40,8 @@ class AllCover:
     trial: StudyTrial
 
     def __call__(self, generator: np.random.Generator) -> Iterator[bool]:
-        course = Course(self.trial.study)
-        for history in self.trial.histories(course, generator):
-            found = course.estimates(history)
-            yield all(covers(estimate, self.trial.pair) for estimate in found)
+        for result in self.trial.results(generator):
+            yield all(covers(estimate, self.trial.pair) for estimate in result.estimates)
 
 
 def main() -> None:

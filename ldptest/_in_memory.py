@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from ldptest import _arguments
 from ldptest._arguments import Categories, Rng
 from ldptest._caveats import with_caveats
-from ldptest._simulation.people import ask_people, seeded
-from ldptest_inference.course import Course, histogram
+from ldptest._simulation.people import run_study, seeded
+from ldptest_inference.course import Course
+from ldptest_inference.histogram import histogram
 from ldptest_inference.permutation.outcome import Resampling, resamples_for
 from ldptest_inference.permutation.real_views import real_u_test
 from ldptest_inference.permutation.seeds import Seed
@@ -89,10 +90,7 @@ def two_sample_test(
     groups = {name: _arguments.encode(name, values, study.domain) for name, values in given}
     course = Course(study)
     randomness = SECURE if rng is None else seeded(_arguments.make_generator(rng))
-    shuffled = [
-        group.values[randomness.permutation(len(group.values))] for group in groups.values()
-    ]
-    result = course.result(ask_people(course, shuffled, randomness), int(randomness.words(1)[0]))
+    result = run_study(course, [group.values for group in groups.values()], randomness)
     return with_caveats(result, study.domain, groups)
 
 

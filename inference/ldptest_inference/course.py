@@ -1,139 +1,157 @@
-"""The course of a study from round to round, the same over HTTP and in memory."""
+"""The course of a study from round to round, the same over HTTP and in memory.
+
+It puts three pieces together: a two-sample procedure, the schedule of rounds and looks, and the
+arms. None of them knows how the others work.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
-import numpy as np
-
-from ldptest_inference.estimates import default_estimates
-from ldptest_inference.permutation.outcome import Outcome
+from ldptest_inference.arms import Arms, holm
+from ldptest_inference.conclusion import Verdict, write_result
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.procedures import catalogue
-from ldptest_inference.procedures.base import FEWEST_REPORTS, Finding, History, Part, people_in
-from ldptest_inference.result import Estimate, Histogram, Result, SubTest
-from ldptest_protocol.model import Floats
+from ldptest_inference.procedures.base import FEWEST_REPORTS, Procedure
+from ldptest_inference.replies import Collected, PackedReplies, Transcript, people_by_group
+from ldptest_inference.result import REVISION, Look, Result
+from ldptest_inference.schedule import PlannedLook, Schedule
+from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 
-_TOLERATED_IMBALANCE = 0.05
-_HISTOGRAM_BINS = 40
+
+@dataclass(frozen=True)
+class Decision:
+    """What the views say at one look: a verdict for each arm."""
+
+    look: PlannedLook
+    verdicts: Sequence[Verdict]
+
+    @property
+    def rejects(self) -> bool:
+        return any(verdict.reject for verdict in self.verdicts)
 
 
 class Course:
-    """Raises InvalidInputError if the study cannot work. A stored study passes its `method`."""
+    """Raises InvalidInputError if the study cannot work.
 
-    def __init__(self, study: Study, method: str | None = None) -> None:
-        self.study = study
-        self.method = method or catalogue.choose_method(study)
-        self.procedure = catalogue.build(study, self.method)
+    A stored study passes its `method`, and a stored result the `revision` that computed it.
+    """
+
+    def __init__(self, study: Study, method: str | None = None, revision: int = REVISION) -> None:
+        self.study, self.revision, self.arms = study, revision, Arms(study)
+        self.method = method or catalogue.choose_method(self.arms.two_groups(study.alpha))
+        self._procedures: dict[Fraction, Procedure] = {}
+        self.procedure = self._procedure_with(Fraction(1))
+        several = "looks" if (study.looks or 1) > 1 else "groups" if len(study.groups) > 2 else ""
+        if several and not self.procedure.composes:
+            raise InvalidInputError(
+                f"{several}: method {self.method!r} takes two groups and one look; use 'auto'"
+            )
+        self.schedule = Schedule(study, self.procedure)
+        for look in self.schedule.looks:
+            self._procedure_with(look.share)
+
+    def _procedure_with(self, share: Fraction) -> Procedure:
+        """Its alpha is the least at which this look may test an arm, and sets its intervals."""
+        if share not in self._procedures:
+            alpha = self.study.alpha * (share / len(self.arms.treated))
+            procedure = catalogue.build(self.arms.two_groups(alpha), self.method)
+            procedure.revision = self.revision
+            self._procedures[share] = procedure
+        return self._procedures[share]
+
+    @property
+    def notes(self) -> list[str]:
+        """What to tell whoever creates the study."""
+        return catalogue.notes(self.study, self.method)
 
     @cached_property
     def first_round(self) -> Round:
         return self._round([])
 
-    def next_round(self, history: History) -> Round | None:
-        """The round after `history`, or None if the study is over."""
-        if not history:
+    def advance(self, transcript: Transcript, seed: int) -> Round | Result:
+        """What follows these rounds."""
+        sequel = self.step(transcript, seed)
+        return sequel if isinstance(sequel, Round) else self.result(transcript, sequel)
+
+    def step(self, transcript: Transcript, seed: int) -> Round | Decision:
+        """Like `advance`, without the cost of effects and estimates."""
+        for look in self.schedule.looks[:-1]:
+            if look.round == len(transcript):
+                decision = self._decide(transcript, look, seed)
+                if all(verdict.reject for verdict in decision.verdicts):
+                    return decision
+        return self.next_round(transcript) or self._decide(
+            self._completed(transcript), self.schedule.looks[-1], seed
+        )
+
+    def next_round(self, transcript: Transcript) -> Round | None:
+        """The next round if no look stops the study, or None if there is none."""
+        if not transcript:
             return self.first_round
-        if len(history) == len(self.procedure.percents) or self._shortage(history):
+        # A live study's visitors may yet come. Holders who missed a round are unlikely to.
+        goes_on = self.study.is_live and self.procedure.composes
+        if len(transcript) == self.schedule.rounds or (not goes_on and self._is_cut(transcript)):
             return None
-        return self._round(history)
+        return self._round(transcript)
 
-    def _round(self, history: History) -> Round:
-        percents = self.procedure.percents
-        return Round(
-            number=len(history) + 1,
-            percent=percents[len(history)],
-            asks=tuple(self.procedure.asks(history)),
-        )
+    def _round(self, transcript: Transcript) -> Round:
+        number = len(transcript) + 1
+        if self.schedule.begins_stage(number):
+            asks = self.arms.asks(self.procedure, self.schedule.by_stage(transcript))
+        else:
+            asks = [each.ask for each in transcript[-1]]
+        return Round(number=number, percent=self.schedule.percents[number - 1], asks=tuple(asks))
 
-    def finding(self, history: History, seed: int) -> Finding | None:
-        return None if self._shortage(history) else self.procedure.conclude(history, Seed(seed))
+    def _is_cut(self, transcript: Transcript) -> bool:
+        """Whether the last round has too few reports for any comparison."""
+        people = people_by_group(transcript[-1:])
+        best_arm = max(people[arm] for arm in self.arms.treated)
+        return min(best_arm, people[self.arms.control]) < FEWEST_REPORTS
 
-    def rejects(self, finding: Finding | None) -> bool:
-        return finding is not None and float(finding.pvalue) <= self.study.alpha
+    def _completed(self, transcript: Transcript) -> Transcript:
+        """With the rounds that never opened as empty ones, so that ending early gains nothing."""
+        rounds, groups = list(transcript), len(self.study.groups)
+        while self.procedure.composes and len(rounds) < self.schedule.rounds:
+            asks = self._round(rounds).asks
+            rounds.append([Collected(a, PackedReplies.empty(groups, a.query.width)) for a in asks])
+        return rounds
 
-    def estimates(self, history: History) -> Sequence[Estimate]:
-        return self.procedure.estimates(history) or default_estimates(self.study, history[0])
+    def _decide(self, transcript: Transcript, look: PlannedLook, seed: int) -> Decision:
+        procedure, stages = self._procedure_with(look.share), self.schedule.by_stage(transcript)
+        histories = [self.arms.history(stages, [arm]) for arm in self.arms.treated]
+        testable = procedure.composes or not self._is_cut(transcript)
+        alone = len(histories) == len(self.schedule.looks) == 1
+        findings = [
+            procedure.conclude(history, Seed(seed, () if alone else (look.round, index)))
+            if testable
+            else None
+            for index, history in enumerate(histories)
+        ]
+        adjusted = holm([each.pvalue / look.share if each else Fraction(1) for each in findings])
+        names, alpha = self.study.group_names, self.study.alpha
+        pairs = [(names[arm], names[self.arms.control]) for arm in self.arms.treated]
+        by_arm = zip(pairs, histories, findings, adjusted, strict=True)
+        return Decision(look, [Verdict(procedure, alpha, *each) for each in by_arm])
 
-    def result(self, history: History, seed: int) -> Result:
-        study, finding = self.study, self.finding(history, seed)
-        people = people_in([answers for answered in history for answers in answered])
-        inconclusive = Result(
-            pvalue=None,
-            statistic=None,
-            reject=False,
-            method=self.method,
-            alpha=study.alpha,
-            epsilon=study.epsilon,
-            people=dict(zip(study.group_names, people, strict=True)),
-            reason=self._shortage(history) or "No sub-test had two reports from each group.",
-            warnings=(
-                *ratio_warnings(study, people),
-                *catalogue.unused_options(study, self.method),
-            ),
-        )
-        if finding is None:
-            return inconclusive
-        return inconclusive.model_copy(
+    def result(self, transcript: Transcript, decision: Decision) -> Result:
+        looks = self.schedule.looks
+        taken = [look for look in looks if look.round <= decision.look.round and len(looks) > 1]
+        result = write_result(self.study, self.method, transcript, decision.verdicts)
+        return result.model_copy(
             update={
-                "pvalue": float(finding.pvalue),
-                "statistic": finding.leading.statistic,
-                "reject": self.rejects(finding),
-                "n_resamples": finding.leading.resamples,
-                "reason": None,
-                "subtests": tuple(map(self._subtest, finding.parts)),
-                "estimates": tuple(self.estimates(history)),
-                "permutation_law": histogram(finding.leading),
+                "looks": tuple(
+                    Look(
+                        number=number,
+                        people=sum(people_by_group(transcript[: look.round])),
+                        level=look.level,
+                    )
+                    for number, look in enumerate(taken, start=1)
+                ),
+                "stopped_early": decision.look != looks[-1],
+                "revision": self.revision,
             }
         )
-
-    def _subtest(self, part: Part) -> SubTest:
-        return SubTest(
-            name=part.name,
-            people=part.sizes,
-            pvalue=float(part.outcome.pvalue) if part.outcome else None,
-            statistic=part.outcome.statistic if part.outcome else None,
-            level=self.study.alpha * part.share if part.share else None,
-        )
-
-    def _shortage(self, history: History) -> str | None:
-        for name, count in zip(self.study.group_names, people_in(history[-1]), strict=True):
-            if count < FEWEST_REPORTS:
-                return (
-                    f"Round {len(history)} closed with {count} report(s) from group {name}, "
-                    f"and needs at least {FEWEST_REPORTS} from each group."
-                )
-        return None
-
-
-def ratio_warnings(study: Study, people: Sequence[int]) -> list[str]:
-    """Warn if one group has come much nearer to its planned size than the other."""
-    filled = [count / size for count, size in zip(people, study.sizes, strict=True)]
-    if max(filled) - min(filled) <= _TOLERATED_IMBALANCE * max(filled):
-        return []
-    first, second = study.group_names
-    return [
-        f"Sample ratio mismatch: {first} has {filled[0]:.0%} of its planned people and {second} "
-        f"has {filled[1]:.0%}. If the people who are missing differ from the rest, so may the "
-        "groups."
-    ]
-
-
-def histogram(outcome: Outcome) -> Histogram:
-    values, weights = outcome.law()
-    distinct = np.unique(values)
-    if not distinct[-1] - distinct[0] > 1e-9 * np.abs(distinct).max():
-        return Histogram(edges=(values[0], values[0]), shares=(1.0,))
-    shares, edges = np.histogram(values, _edges(distinct), weights=weights / weights.sum())
-    return Histogram(edges=edges.tolist(), shares=shares.tolist())
-
-
-def _edges(distinct: Floats) -> Floats:
-    """Evenly spaced values get as many in each bin, or the law would show false notches."""
-    steps, count = np.diff(distinct), len(distinct)
-    if not np.allclose(steps, steps[0], rtol=1e-6, atol=0):
-        return np.linspace(distinct[0], distinct[-1], min(_HISTOGRAM_BINS, count) + 1)
-    width = -(-count // _HISTOGRAM_BINS)
-    edges: Floats = distinct[0] + steps[0] * (np.arange(0, count + width, width) - 0.5)
-    return edges

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ldptest_inference.effects import binomial_limits, clipped, value_name
 from ldptest_inference.permutation.reports import Reports
 from ldptest_inference.procedures.auto.walsh import Design, walsh_signs
-from ldptest_inference.procedures.base import Answers
-from ldptest_inference.result import Estimate, Interval
+from ldptest_inference.procedures.base import Answers, Procedure, can_test
+from ldptest_inference.result import Estimate
 from ldptest_protocol.basis import Term, bound
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.model import Floats, Integers
@@ -24,34 +25,27 @@ from ldptest_protocol.thresholds import bit_gain
 _HIGHEST_TERM_SHOWN = 4
 
 
-def _interval(estimate: float, low: float, high: float, least: float, most: float) -> Interval:
-    estimate, low, high = np.clip([estimate, low, high], least, most).tolist()
-    return Interval(estimate=estimate, low=low, high=high)
-
-
-def share_estimates(study: Study, answers: Answers) -> list[Estimate]:
+def share_estimates(study: Study, answers: Answers, revision: int) -> list[Estimate]:
     """Each column's count is binomial, so a share has a Clopper-Pearson interval.
 
     A difference's interval recovers each side's variance from those (Newcombe's square-and-add).
     """
-    from scipy.special import betaincinv
-
     query, reports = answers.query, answers.reports
     assert isinstance(study.domain, Categorical) and isinstance(query, UnaryQuery | SubsetQuery)
     own, other = query.rates(study.epsilon)
-    ones, zeros = reports.sums, np.array(reports.sizes)[:, None] - reports.sums
-    tail = study.alpha / (2 * 3 * query.width)
-    lows = np.where(ones > 0, betaincinv(np.maximum(ones, 1), zeros + 1, tail), 0)
-    highs = 1 - np.where(zeros > 0, betaincinv(np.maximum(zeros, 1), ones + 1, tail), 0)
+    # Of two categories under randomised response, one row's intervals mirror the other's.
+    rows = 1 if revision > 1 and query.width == 2 and query.kind == "subset" else query.width
+    sizes = np.array(reports.sizes)[:, None]
+    lows, highs = binomial_limits(reports.sums, sizes, study.alpha / (2 * 3 * rows))
     share, low, high = ((rate - other) / (own - other) for rate in (reports.means, lows, highs))
     difference = share[0] - share[1]
     below, above = np.hypot(share - low, (high - share)[::-1])
     return [
         Estimate(
             label=label,
-            first=_interval(share[0, j], low[0, j], high[0, j], 0, 1),
-            second=_interval(share[1, j], low[1, j], high[1, j], 0, 1),
-            difference=_interval(
+            first=clipped(share[0, j], low[0, j], high[0, j], 0, 1),
+            second=clipped(share[1, j], low[1, j], high[1, j], 0, 1),
+            difference=clipped(
                 difference[j], difference[j] - below[j], difference[j] + above[j], -1, 1
             ),
         )
@@ -62,10 +56,6 @@ def share_estimates(study: Study, answers: Answers) -> list[Estimate]:
 def _hoeffding(squared_ranges: float, alpha: float) -> float:
     """A margin for a sum of independent terms, from the sum of their squared ranges."""
     return math.sqrt(squared_ranges * math.log(2 / alpha) / 2)
-
-
-def _axis_name(domain: Continuous, axis: int) -> str:
-    return "value" if domain.dimensions == 1 else f"value {axis + 1}"
 
 
 def threshold_estimates(
@@ -90,8 +80,8 @@ def threshold_estimates(
         people = sizes @ np.abs(implied[:, 0])
         for part in range(1, parts):
             coefficients = signs[:, :part].sum(axis=1) / parts
-            scores = np.einsum(
-                "qlk,gk->gql", implied, coefficients / (gain * np.maximum(people, 1))
+            scores = (implied * (coefficients / (gain * np.maximum(people, 1)))[:, None, None]).sum(
+                axis=3
             )
             first, second = (scores * counts).sum(axis=(1, 2))
             margin = _hoeffding((sizes * np.ptp(scores, axis=2) ** 2).sum(), alpha)
@@ -99,10 +89,10 @@ def threshold_estimates(
             gap, threshold = first - second, low + (high - low) * part / parts
             estimates.append(
                 Estimate(
-                    label=f"{_axis_name(domain, axis)} below {threshold:.12g}",
+                    label=f"{value_name(study, axis)} below {threshold:.12g}",
                     axis=axis,
                     threshold=threshold,
-                    difference=_interval(gap, gap - margin, gap + margin, -1, 1),
+                    difference=clipped(gap, gap - margin, gap + margin, -1, 1),
                 )
             )
     return estimates
@@ -126,16 +116,16 @@ def term_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
         gains = np.array([gain for _, gain in columns])
         sizes = np.array([reports.sizes for reports, _ in columns])
         signs = 2 * np.array([reports.sums[:, 0] for reports, _ in columns]) - sizes
-        information: Floats = gains**2 @ sizes
+        information: Floats = (gains[:, None] ** 2 * sizes).sum(axis=0)
         if information.min() > 0:
-            first, second = gains @ signs / information
+            first, second = (gains[:, None] * signs).sum(axis=0) / information
             margin = _hoeffding(float((4 / information).sum()), study.alpha / len(sources))
             wave = f"{'sin' if index % 2 else 'cos'}({(index + 1) // 2 * 2}πu)"
             estimates.append(
                 Estimate(
-                    label=f"{_axis_name(domain, axis)}: mean of {wave}",
+                    label=f"{value_name(study, axis)}: mean of {wave}",
                     axis=axis,
-                    difference=_interval(
+                    difference=clipped(
                         first - second, first - second - margin, first - second + margin, -2, 2
                     ),
                 )
@@ -157,7 +147,10 @@ def _term_columns(
             yield query.score.terms[0], answers.reports, bit_gain(epsilon)
 
 
-def default_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
+def default_estimates(procedure: Procedure, answered: Sequence[Answers]) -> list[Estimate]:
+    study = procedure.study
+    if not can_test(answered):
+        return []
     if isinstance(study.domain, Categorical):
-        return share_estimates(study, answered[0])
+        return share_estimates(study, answered[0], procedure.revision)
     return term_estimates(study, answered)

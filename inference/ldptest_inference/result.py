@@ -62,6 +62,7 @@ class Effect(Reply):
     )
     confidence: float = Field(description="Of each interval.")
     alternative: Alternative = "two-sided"
+    categories: tuple[str, ...] = Field(default=(), description="Those whose share is compared.")
     tested: "Effect | None" = Field(
         default=None, description="For a quantile: the share that the test itself compares."
     )

@@ -5,14 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from ldptest._simulation.people import play, seeded
+from ldptest._simulation.people import seeded
 from ldptest_inference.course import Course
-from ldptest_inference.permutation.reports import OneBitReports, Reports
+from ldptest_inference.permutation.reports import OneBitReports
+from ldptest_inference.replies import Collected, CountedReplies, Replies
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.limits import MAX_EPSILON
 from ldptest_protocol.model import Bits, Integers, Values
 from ldptest_protocol.queries import Query
-from ldptest_protocol.rounds import Round
+from ldptest_protocol.study import Study
 
 _VIEWS = 64
 _RANDOM_HISTORIES = 3
@@ -58,22 +59,30 @@ def planned_queries(course: Course) -> list[list[Query]]:
 
     rounds: dict[int, dict[Query, None]] = {}
     for scenario in _SCENARIOS:
-
-        def collect(round_: Round, scenario: Scenario = scenario) -> list[Reports]:
+        transcript: list[list[Collected]] = []
+        while round_ := course.next_round(transcript):
             queries = [ask.query for ask in round_.asks]
             rounds.setdefault(round_.number, {}).update(dict.fromkeys(queries))
-            if round_.number == len(course.procedure.percents):
-                return [_counted(0, np.zeros((2, query.width), np.int64)) for query in queries]
-            people = max(2, min(study.sizes) * round_.percent // 100 // len(queries))
-            return [_counted(people, scenario(people, rng) @ views_of(q)) for q in queries]
-
-        play(course, collect)
+            if round_.number == course.schedule.rounds:
+                break
+            people = max(2, min(course.schedule.planned(round_.number)) // len(queries))
+            transcript.append(
+                [
+                    Collected(
+                        ask, _counted(study, people, scenario(people, rng) @ views_of(ask.query))
+                    )
+                    for ask in round_.asks
+                ]
+            )
     return [list(queries) for queries in rounds.values()]
 
 
-def _counted(people: int, sums: Integers) -> Reports:
+def _counted(study: Study, people: int, sums: Integers) -> Replies:
     """Choosing a round takes only the counts, so these need not be relabelled."""
-    return OneBitReports((people, people), sums)
+    groups = np.arange(len(study.groups))
+    return CountedReplies(
+        [people] * len(groups), sums[groups % 2], lambda *pair: OneBitReports(*pair[:2])
+    )
 
 
 def _any_values(course: Course, rng: np.random.Generator) -> Values:

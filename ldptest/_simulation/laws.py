@@ -1,21 +1,23 @@
-"""The law of a query's reports under two distributions, from the thresholds that it uses."""
+"""The law of a query's replies in each group, from the thresholds that it uses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from ldptest._simulation.distributions import Distribution, Pair, sample_pair
+from ldptest._simulation.distributions import Distribution
 from ldptest._simulation.normal import Moments, NormalReports, OneHotReports
 from ldptest._simulation.people import seeded
-from ldptest_inference.permutation.reports import OneBitReports, PackedReports, Reports
+from ldptest_inference.permutation.reports import OneBitReports, Reports, Sums
+from ldptest_inference.replies import CountedReplies, PackedReplies, Replies
 from ldptest_protocol.model import Floats, Values
 from ldptest_protocol.queries import (
     BitQuery,
     HypercubeQuery,
     LaplaceQuery,
     Query,
+    RoundingQuery,
     UnaryQuery,
     laplace,
 )
@@ -26,38 +28,40 @@ from ldptest_protocol.randomness import SCALE
 _FEWEST_ONES = 50
 _MANY_PEOPLE, _ROUGHLY_MANY = 2000, 50
 
+Groups = Sequence[Distribution]
+
 
 class Law(ABC):
     @abstractmethod
-    def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports: ...
+    def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies: ...
 
 
 class _OneBit(Law):
     def __init__(self, chances: Floats) -> None:
         self._chances = np.clip(chances, 0, 1).ravel().tolist()
 
-    def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports:
+    def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
         ones = [[generator.binomial(*each)] for each in zip(sizes, self._chances, strict=True)]
-        return OneBitReports(sizes, np.array(ones))
+        return CountedReplies(sizes, np.array(ones), lambda *pair: OneBitReports(*pair[:2]))
 
 
 class _OneHot(Law):
     def __init__(self, chances: Floats) -> None:
         self._chances = chances / chances.sum(axis=1, keepdims=True)
 
-    def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports:
+    def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
         counts = [generator.multinomial(*each) for each in zip(sizes, self._chances, strict=True)]
-        return OneHotReports(sizes, np.array(counts))
+        return CountedReplies(sizes, np.array(counts), lambda *pair: OneHotReports(*pair[:2]))
 
 
 class _People(Law):
-    def __init__(self, query: Query, epsilon: float, pair: Pair) -> None:
+    def __init__(self, query: Query, epsilon: float, pair: Groups) -> None:
         self._query, self._epsilon, self._pair = query, epsilon, pair
 
-    def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports:
-        groups = sample_pair(self._pair, sizes, generator)
+    def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
+        groups = [each.sample(n, generator) for each, n in zip(self._pair, sizes, strict=True)]
         views = self._query.answer(np.concatenate(groups), self._epsilon, seeded(generator))
-        return PackedReports(views[: sizes[0]], views[sizes[0] :], self._query.width)
+        return PackedReplies(np.split(views, np.cumsum(sizes)[:-1]), self._query.width)
 
 
 class _Normal(Law):
@@ -67,16 +71,21 @@ class _Normal(Law):
         self._summaries, self._moments = summaries, moments
         self._groups = [moments(summary) for summary in summaries]
 
-    def draw(self, sizes: tuple[int, int], generator: np.random.Generator) -> Reports:
+    def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
         sums = [
             people * group.mean + group.deviations(people, 1, generator)[0]
             for people, group in zip(sizes, self._groups, strict=True)
         ]
-        pooled = self._moments(np.array(sizes) @ self._summaries / sum(sizes))
-        return NormalReports(sizes, np.array(sums), pooled)
+        return CountedReplies(sizes, np.array(sums), self._reports)
+
+    def _reports(self, sizes: tuple[int, int], sums: Sums, given: Sequence[int]) -> Reports:
+        pooled = self._moments(np.array(given) @ self._summaries / max(1, sum(given)))
+        return NormalReports(sizes, sums, pooled)
 
 
-def law_of(query: Query, epsilon: float, pair: Pair, people: float, *, rough: bool = False) -> Law:
+def law_of(
+    query: Query, epsilon: float, pair: Groups, people: float, *, rough: bool = False
+) -> Law:
     """`people` is about how many the smaller group gives to this query.
 
     `rough` takes the normal limit sooner, which is many times quicker for a few hundred people.
@@ -100,18 +109,35 @@ def law_of(query: Query, epsilon: float, pair: Pair, people: float, *, rough: bo
     return _Normal(_masses(query, pair), lambda masses: moments(masses, own, other))
 
 
-def _expect(pair: Pair, function: Callable[[Values], Floats]) -> Floats:
+def _expect(pair: Groups, function: Callable[[Values], Floats]) -> Floats:
     first = function(pair[0].atoms)
-    second = first if pair[1].atoms is pair[0].atoms else function(pair[1].atoms)
-    return np.array([pair[0].weights @ first, pair[1].weights @ second])
+    return np.array(
+        [
+            each.weights @ (first if each.atoms is pair[0].atoms else function(each.atoms))
+            for each in pair
+        ]
+    )
 
 
-def _masses(query: Selection | UnaryQuery, pair: Pair) -> Floats:
-    def masses(each: Distribution) -> Floats:
-        choices = query.choices(each.atoms) if isinstance(query, Selection) else each.atoms
-        return np.asarray(np.bincount(choices, each.weights, query.width), np.float64)
-
-    return np.array([masses(each) for each in pair])
+def _masses(query: Selection | UnaryQuery, pair: Groups) -> Floats:
+    if isinstance(query, RoundingQuery):
+        levels = np.arange(query.levels)
+        return _expect(
+            pair,
+            lambda atoms: np.maximum(1 - np.abs(query.steps(atoms)[:, None] / SCALE - levels), 0),
+        )
+    choose = query.choices if isinstance(query, Selection) else np.asarray
+    first = choose(pair[0].atoms)
+    return np.array(
+        [
+            np.bincount(
+                first if each.atoms is pair[0].atoms else choose(each.atoms),
+                each.weights,
+                query.width,
+            )
+            for each in pair
+        ]
+    )
 
 
 def _unary_moments(masses: Floats, own: float, other: float) -> Moments:
@@ -135,7 +161,7 @@ def _hypercube_moments(signs: Floats) -> Moments:
     return Moments((1 + signs) / 2, np.full(len(signs), 0.25), signs / 2)
 
 
-def _laplace(query: LaplaceQuery, epsilon: float, pair: Pair) -> Law:
+def _laplace(query: LaplaceQuery, epsilon: float, pair: Groups) -> Law:
     """Only the number that a view spells is tested, so the column of units carries it whole."""
 
     def powers(atoms: Values) -> Floats:

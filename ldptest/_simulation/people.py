@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ldptest_inference.course import Course
-from ldptest_inference.permutation.reports import PackedReports, Reports
-from ldptest_inference.procedures.base import Answers, History, round_sizes
+from ldptest_inference.course import Course, Decision
+from ldptest_inference.replies import Collected, PackedReplies, Replies, Transcript
+from ldptest_inference.result import Result
 from ldptest_protocol.model import Values
 from ldptest_protocol.randomness import Randomness
 from ldptest_protocol.rounds import Round
-from ldptest_protocol.views import Packed, view_bytes
+
+# Gives the replies to each ask of a round.
+Collect = Callable[[Round], Sequence[Replies]]
 
 
 def seeded(generator: np.random.Generator) -> Randomness:
@@ -20,34 +22,49 @@ def seeded(generator: np.random.Generator) -> Randomness:
     return Randomness(read)
 
 
-def play(course: Course, collect: Callable[[Round], Sequence[Reports]]) -> History:
-    """Run the rounds, with `collect` giving the reports for each query of a round."""
-    history: list[list[Answers]] = []
-    while round_ := course.next_round(history):
-        pairs = zip(round_.asks, collect(round_), strict=True)
-        history.append([Answers(ask.query, reports) for ask, reports in pairs])
-    return history
+def collected(round_: Round, collect: Collect) -> list[Collected]:
+    return [Collected(*each) for each in zip(round_.asks, collect(round_), strict=True)]
 
 
-def ask_people(course: Course, groups: Sequence[Values], randomness: Randomness) -> History:
+def play(
+    course: Course, collect: Collect, draw_seed: Callable[[], int]
+) -> tuple[Transcript, Decision]:
+    """Run the rounds until the study stops."""
+    transcript: list[list[Collected]] = []
+    # With one look the seed is drawn last, so that a seeded study keeps its result.
+    while len(course.schedule.looks) == 1 and (round_ := course.next_round(transcript)):
+        transcript.append(collected(round_, collect))
+    seed = draw_seed()
+    while isinstance(sequel := course.step(transcript, seed), Round):
+        transcript.append(collected(sequel, collect))
+    return transcript, sequel
+
+
+def ask_people(course: Course, groups: Sequence[Values], randomness: Randomness) -> Collect:
     """Every person answers once. Each group's values must already be in random order."""
-    percents = course.procedure.percents
-    stages = [
-        np.split(values, np.cumsum(round_sizes(len(values), percents))[:-1]) for values in groups
-    ]
+    study, schedule = course.study, course.schedule
+    ends = np.cumsum([schedule.planned(number) for number in range(1, schedule.rounds)], axis=0)
+    ends = ends.reshape(-1, len(groups)).astype(np.int64)
+    parts = [np.split(values, own) for values, own in zip(groups, ends.T, strict=True)]
 
-    def collect(round_: Round) -> list[Reports]:
-        first, second = (
-            dict(round_.answer(course.study, stage[round_.number - 1], randomness))
-            for stage in stages
-        )
-        reports: list[Reports] = []
+    def collect(round_: Round) -> list[Replies]:
+        answers = [
+            dict(round_.answer(study, own[round_.number - 1], randomness, name))
+            for own, name in zip(parts, study.group_names, strict=True)
+        ]
+        replies: list[Replies] = []
         for index, ask in enumerate(round_.asks):
-            width = ask.query.width
-            nobody: Packed = np.empty((0, view_bytes(width)), np.uint8)
-            reports.append(
-                PackedReports(first.get(index, nobody), second.get(index, nobody), width)
+            (nobody,) = PackedReplies.empty(1, ask.query.width).groups
+            replies.append(
+                PackedReplies([own.get(index, nobody) for own in answers], ask.query.width)
             )
-        return reports
+        return replies
 
-    return play(course, collect)
+    return collect
+
+
+def run_study(course: Course, groups: Sequence[Values], randomness: Randomness) -> Result:
+    """The whole study, on each group's encoded values in the study's order."""
+    shuffled = [values[randomness.permutation(len(values))] for values in groups]
+    collect = ask_people(course, shuffled, randomness)
+    return course.result(*play(course, collect, lambda: int(randomness.words(1)[0])))

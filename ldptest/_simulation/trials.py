@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldptest._simulation.distributions import Pair, sample_pair
+from ldptest._simulation.distributions import Distribution
 from ldptest._simulation.laws import Law, law_of
 from ldptest._simulation.people import ask_people, play, seeded
-from ldptest_inference.course import Course
-from ldptest_inference.permutation.reports import Reports
-from ldptest_inference.procedures.base import History, round_sizes
+from ldptest_inference.course import Course, Decision
+from ldptest_inference.replies import Replies, Transcript
+from ldptest_inference.result import Result
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 
@@ -21,47 +21,55 @@ Trial = Callable[[np.random.Generator], Iterator[bool]]
 @dataclass(frozen=True)
 class StudyTrial:
     study: Study
-    pair: Pair
+    # A distribution for each of the study's groups, of which there may be more than two.
+    pair: Sequence[Distribution]
     # Send every person through the client's randomiser, in place of drawing a round's counts.
     by_person: bool = False
     # As in `law_of`.
     rough: bool = False
 
     def __call__(self, generator: np.random.Generator) -> Iterator[bool]:
-        course = Course(self.study)
-        for history in self.histories(course, generator):
-            yield course.rejects(course.finding(history, int(generator.integers(2**63))))
+        for _, decision in self.runs(Course(self.study), generator):
+            yield decision.rejects
 
-    def histories(self, course: Course, generator: np.random.Generator) -> Iterator[History]:
+    def results(self, generator: np.random.Generator) -> Iterator[Result]:
+        course = Course(self.study)
+        return (course.result(*run) for run in self.runs(course, generator))
+
+    def runs(
+        self, course: Course, generator: np.random.Generator
+    ) -> Iterator[tuple[Transcript, Decision]]:
+        def draw_seed() -> int:
+            return int(generator.integers(2**63))
+
         counts = None if self.by_person else _Counts(course, self, generator)
         while counts:
-            yield play(course, counts.collect)
+            yield play(course, counts.collect, draw_seed)
         while True:
-            groups = sample_pair(self.pair, self.study.sizes, generator)
-            yield ask_people(course, groups, seeded(generator))
+            pairs = zip(self.pair, self.study.sizes, strict=True)
+            groups = [each.sample(size, generator) for each, size in pairs]
+            yield play(course, ask_people(course, groups, seeded(generator)), draw_seed)
 
 
 class _Counts:
-    """Draws each query's reports from their law, without drawing the people."""
+    """Draws each query's replies from their law, without drawing the people."""
 
     def __init__(self, course: Course, trial: StudyTrial, generator: np.random.Generator) -> None:
-        self._trial, self._generator = trial, generator
-        percents = course.procedure.percents
-        self._stages = [round_sizes(size, percents) for size in course.study.sizes]
-        self._first_laws = self._laws(course.first_round)
-
-    def _people(self, round_: Round) -> list[int]:
-        return [stages[round_.number - 1] for stages in self._stages]
+        self._trial, self._generator, self._schedule = trial, generator, course.schedule
+        self._first_laws = self._stage_laws = self._laws(course.first_round)
 
     def _laws(self, round_: Round) -> list[Law]:
-        each = min(self._people(round_)) / sum(ask.weight for ask in round_.asks)
+        each = min(self._schedule.planned(round_.number)) / sum(ask.weight for ask in round_.asks)
         epsilon, pair, rough = self._trial.study.epsilon, self._trial.pair, self._trial.rough
         return [law_of(a.query, epsilon, pair, a.weight * each, rough=rough) for a in round_.asks]
 
-    def collect(self, round_: Round) -> Sequence[Reports]:
-        laws = self._first_laws if round_.number == 1 else self._laws(round_)
-        randomness = seeded(self._generator)
-        first, second = (round_.deal(size, randomness).tolist() for size in self._people(round_))
+    def collect(self, round_: Round) -> Sequence[Replies]:
+        if self._schedule.begins_stage(round_.number):
+            self._stage_laws = self._first_laws if round_.number == 1 else self._laws(round_)
+        randomness, names = seeded(self._generator), self._trial.study.group_names
+        people = zip(self._schedule.planned(round_.number), names, strict=True)
+        dealt = zip(*(round_.deal(n, randomness, name).tolist() for n, name in people), strict=True)
         return [
-            law.draw((n, m), self._generator) for law, n, m in zip(laws, first, second, strict=True)
+            law.draw(sizes, self._generator)
+            for law, sizes in zip(self._stage_laws, dealt, strict=True)
         ]

@@ -4,22 +4,23 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
 from ldptest_inference.course import Course
-from ldptest_inference.permutation.reports import PackedReports
-from ldptest_inference.procedures.base import Answers, History
-from ldptest_inference.result import Result
+from ldptest_inference.replies import Collected, PackedReplies, Transcript
+from ldptest_inference.result import REVISION, Result
 from ldptest_protocol.errors import InvalidInputError, LdptestError, explain
+from ldptest_protocol.limits import MAX_ROUNDS
 from ldptest_protocol.messages import Views
-from ldptest_protocol.model import Reply
+from ldptest_protocol.model import Reply, Whole, added_later
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_protocol.views import decode
 
-VERSION = 1
+VERSION = 2
+_SINCE_REVISION_2 = {"effect", "comparisons"}
 _NEGLIGIBLE = 1e-12
 
 
@@ -27,32 +28,46 @@ class VerificationError(LdptestError):
     """An export's result does not follow from its views."""
 
 
+class StoredViews(Views):
+    step: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS + 1)] | None = added_later(
+        "In a live study, the round at whose end these views were first seen, if not their own."
+    )
+
+
 class ClosedRound(Reply):
     round: Round
-    views: tuple[Views, ...]
+    views: tuple[StoredViews, ...]
 
-    def answers(self, study: Study) -> list[Answers]:
+    def collected(self, study: Study, step: int) -> list[Collected]:
+        """The views that had arrived when round `step` ended."""
         pieces: dict[tuple[int, str], list[Views]] = defaultdict(list)
         for piece in self.views:
-            if piece.query >= len(self.round.asks) or piece.group not in study.group_names:
+            asks = self.round.asks
+            if not (
+                piece.query < len(asks)
+                and piece.group in study.group_names
+                and asks[piece.query].is_for(piece.group)
+            ):
                 raise InvalidInputError("some views belong to no query or group of the study")
-            pieces[piece.query, piece.group].append(piece)
-        answers = []
+            if (piece.step or 0) <= step:
+                pieces[piece.query, piece.group].append(piece)
+        collected = []
         for index, ask in enumerate(self.round.asks):
-            first, second = (
+            groups = [
                 decode(
                     b"".join(piece.views for piece in pieces[index, group]),
                     sum(piece.count for piece in pieces[index, group]),
                     ask.query.width,
                 )
                 for group in study.group_names
-            )
-            answers.append(Answers(ask.query, PackedReports(first, second, ask.query.width)))
-        return answers
+            ]
+            collected.append(Collected(ask, PackedReplies(groups, ask.query.width)))
+        return collected
 
 
-def history_of(study: Study, rounds: Sequence[ClosedRound]) -> History:
-    return [closed.answers(study) for closed in rounds]
+def history_of(study: Study, rounds: Sequence[ClosedRound]) -> Transcript:
+    """The transcript as it stood when the last of these rounds ended."""
+    return [closed.collected(study, len(rounds)) for closed in rounds]
 
 
 class Export(Reply):
@@ -69,13 +84,21 @@ class Export(Reply):
 
     def stream(self) -> Iterator[str]:
         """The JSON document in pieces, so that it is never all in memory."""
-        yield self.model_dump_json(exclude={"rounds"})[:-1] + ',"rounds":['
+        # The first release's result is written with its own fields, so that it verifies there too.
+        unset = set(Result.model_fields) - self.result.model_fields_set
+        left_out: Any = {"rounds": True, "result": unset if self.version == 1 else set()}
+        yield self.model_dump_json(exclude=left_out)[:-1] + ',"rounds":['
         for position, closed in enumerate(self.rounds):
             yield "," * (position > 0) + f'\n{{"round":{closed.round.model_dump_json()},"views":['
             for index, piece in enumerate(closed.views):
                 yield "," * (index > 0) + "\n" + piece.model_dump_json()
             yield "]}"
         yield "]}\n"
+
+
+def version_for(result: Result) -> int:
+    """A study that the first release ended is still exported as that release did."""
+    return VERSION if result.revision > 1 else 1
 
 
 def read_export(data: bytes) -> Export:
@@ -85,7 +108,7 @@ def read_export(data: bytes) -> Export:
         raise InvalidInputError("this is not an ldptest export: it is not valid JSON") from None
     if not isinstance(document, dict) or document.get("format") != "ldptest-export":
         raise InvalidInputError("this is not an ldptest export")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise InvalidInputError("this export has a version that this ldptest does not know")
     try:
         return Export.model_validate(document)
@@ -97,23 +120,39 @@ def verify(export: Export) -> Result:
     """Replay the study from its views, and give the result if all of it matches."""
     if export.study.digest != export.digest:
         raise VerificationError("the specification does not have the export's digest")
-    course = Course(export.study, export.method)
-    history = history_of(export.study, export.rounds)
-    for closed, recorded in enumerate([*(closed.round for closed in export.rounds), None]):
-        replayed = course.next_round(history[:closed])
-        if not _agree(recorded and recorded.model_dump(), replayed and replayed.model_dump()):
-            raise VerificationError(f"round {closed + 1} is not what the procedure asks for")
-    result = course.result(history, int(export.seed, 16))
+    if export.result.revision > REVISION:
+        raise InvalidInputError("this export's result comes from a later ldptest")
+    result = _replay(export, export.result.revision)
     stored, computed = export.result.model_dump(), result.model_dump()
-    # Wording may change between releases, and an older result lacks newer fields.
-    for field in export.result.model_fields_set - {"reason", "warnings", "permutation_law"}:
+    # Wording may change between releases.
+    for field in _fields_of(export.result) - {"reason", "warnings", "permutation_law"}:
         if not _agree(stored[field], computed[field], 0 if field == "pvalue" else _NEGLIGIBLE):
             values = f": {stored[field]} against {computed[field]}"
             raise VerificationError(
                 f"the stored {field} differs from the one that the views give"
-                + ("" if isinstance(stored[field], tuple) else values)
+                + ("" if isinstance(stored[field], tuple | dict) else values)
             )
+    # The aggregator adds warnings from counts that an export does not hold.
+    warnings = tuple(dict.fromkeys((*export.result.warnings, *result.warnings)))
+    return result.model_copy(update={"warnings": warnings})
+
+
+def _replay(export: Export, revision: int) -> Result:
+    course, seed = Course(export.study, export.method, revision), int(export.seed, 16)
+    for count, closed in enumerate(export.rounds):
+        asked = course.step(history_of(export.study, export.rounds[:count]), seed)
+        if not (isinstance(asked, Round) and _agree(closed.round.model_dump(), asked.model_dump())):
+            raise VerificationError(f"round {count + 1} is not what the procedure asks for")
+    result = course.advance(history_of(export.study, export.rounds), seed)
+    if isinstance(result, Round):
+        raise VerificationError(f"round {result.number} is not what the procedure asks for")
     return result
+
+
+def _fields_of(result: Result) -> set[str]:
+    """Those that its release computed. What is shown comes from the replay in any case."""
+    fields = set(Result.model_fields)
+    return fields if result.revision > 1 else fields - _SINCE_REVISION_2
 
 
 def _agree(left: Any, right: Any, negligible: float = _NEGLIGIBLE) -> bool:

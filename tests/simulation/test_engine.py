@@ -60,7 +60,9 @@ def test_counts_have_the_moments_of_the_real_randomiser(query, source, rng, rand
     views = query.answer(source.sample(200_000, rng), epsilon, randomness)
     bits = unpack(views, query.width).astype(float)
     law = law_of(query, epsilon, (source, source), people)
-    sums = np.concatenate([law.draw((people, people), rng).sums for _ in range(8000)])
+    sums = np.concatenate(
+        [law.draw((people, people), rng).between([0], 1).sums for _ in range(8000)]
+    )
     if query.kind == "laplace":
         bits, sums = (each @ 2.0 ** np.arange(11, -1, -1)[:, None] for each in (bits, sums))
     mean = sums.mean(axis=0) / people
@@ -69,7 +71,9 @@ def test_counts_have_the_moments_of_the_real_randomiser(query, source, rng, rand
 
 def test_normal_relabelling_has_the_moments_of_real_relabelling(rng):
     query, pair = SubsetQuery(categories=6, size=2), (SKEWED, Distribution.of_shares([1] * 6))
-    real, limit = (law_of(query, 3.0, pair, n).draw((3000, 9000), rng) for n in (1, 10**6))
+    real, limit = (
+        law_of(query, 3.0, pair, n).draw((3000, 9000), rng).between([0], 1) for n in (1, 10**6)
+    )
     assert isinstance(limit, NormalReports) and not isinstance(real, NormalReports)
     assert_same_moments(
         *(

@@ -8,7 +8,7 @@ from fractions import Fraction
 from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_inference.permutation.reports import Reports
 from ldptest_inference.permutation.seeds import Seed
-from ldptest_inference.result import Estimate
+from ldptest_inference.result import REVISION, Effect, Estimate
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.queries import Query
 from ldptest_protocol.rounds import Ask, share_of
@@ -25,7 +25,7 @@ class Answers:
     reports: Reports
 
 
-# The closed rounds in order, each with the answers to its queries in order.
+# The stages so far in order, each with the answers to its queries in order.
 History = Sequence[Sequence[Answers]]
 
 
@@ -49,10 +49,25 @@ class Finding:
 
 
 class Procedure(ABC):
-    """What to ask in each round, and how to conclude."""
+    """What to ask of two groups in each stage, and how to conclude.
 
-    # Each round's share of the people who have not been asked before it.
+    A stage is one round, unless looks divide it. The study's alpha is the level of one test.
+    """
+
+    # Each stage's share of the people who have not been asked before it.
     percents: tuple[int, ...] = (100,)
+    # The leading stages that give no evidence, so that no look falls in them.
+    untested_stages = 0
+    # The leading stages whose questions depend on pooled views alone, and so serve every arm.
+    pooled_stages = 1
+    # Whether it can serve looks and arms. For that, every method must take any first stages of
+    # the history, any of them with few views or none, and must take their queries as given: in a
+    # live study, views arrive after they could have changed the next question.
+    composes = False
+    # Whether the p-value tests the very difference that `effect` gives, so that they must agree.
+    tests_its_effect = False
+    # As in the result. A stored one is verified by the rules that computed it.
+    revision = REVISION
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -72,6 +87,14 @@ class Procedure(ABC):
     def estimates(self, history: History) -> Sequence[Estimate] | None:
         """Where the groups differ, if that takes more than knowing round one's queries."""
         return None
+
+    def effect(self, history: History) -> Effect | None:
+        """Which way and by how much. Called only where `conclude` has a finding."""
+        return None
+
+    def warnings(self, history: History) -> Sequence[str]:
+        """What a reader of the result must know about this procedure or these views."""
+        return ()
 
 
 class SingleTest(Procedure, ABC):
@@ -117,6 +140,10 @@ def dimensions_of(study: Study) -> int:
 def people_in(answered: Sequence[Answers]) -> tuple[int, int]:
     sizes = [answers.reports.sizes for answers in answered]
     return sum(first for first, _ in sizes), sum(second for _, second in sizes)
+
+
+def can_test(answered: Sequence[Answers]) -> bool:
+    return min(people_in(answered)) >= FEWEST_REPORTS
 
 
 def round_sizes(people: int, percents: Sequence[int]) -> list[int]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ldptest_inference.procedures.auto import focused, multiscale
+from ldptest_inference.procedures.auto import focused, mean, multiscale
 from ldptest_inference.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
 from ldptest_inference.procedures.paper import categorical, continuous
 from ldptest_protocol.domains import Categorical
@@ -29,17 +29,30 @@ CONTINUOUS: Methods = {
     "multiscale": multiscale.MultiscaleTest,
 }
 
+# What protocol 2 adds or replaces. A method and a protocol together name a procedure for good.
+CATEGORICAL_2: Methods = {"focused": focused.ComposingFocusedTest}
+CONTINUOUS_2: Methods = {}
+# Each of these questions has one method, of its own name.
+QUESTIONS: Methods = {"mean": mean.MeanTest}
+
+_OUR_OWN = ("subset", "focused", "multiscale", *CONTINUOUS_2, *QUESTIONS)
 _FEWEST_FOR_TWO_ROUNDS = 10
 
 
 def methods_for(study: Study) -> Methods:
-    return CATEGORICAL if isinstance(study.domain, Categorical) else CONTINUOUS
+    if study.question and study.question in QUESTIONS:
+        return {study.question: QUESTIONS[study.question]}
+    is_categorical = isinstance(study.domain, Categorical)
+    first, added = (CATEGORICAL, CATEGORICAL_2) if is_categorical else (CONTINUOUS, CONTINUOUS_2)
+    return {**first, **added} if study.version > 1 else first
 
 
 def choose_method(study: Study) -> str:
     """The concrete method, which for `auto` follows from the public plan alone."""
     if study.method != "auto":
         return study.method
+    if study.question not in (None, "distribution"):
+        return study.question
     enough = min(study.sizes) >= _FEWEST_FOR_TWO_ROUNDS
     if not isinstance(study.domain, Categorical):
         return "multiscale" if enough else "noninteractive"
@@ -52,24 +65,48 @@ def unused_options(study: Study, method: str) -> list[str]:
     return [
         f"{option} has no effect on method {method}. It is for the paper's methods."
         for option in ("radius", "smoothness", "beta", "truncation_constant")
-        if method in ("subset", "focused", "multiscale") and getattr(study, option) is not None
+        if method in _OUR_OWN and getattr(study, option) is not None
     ]
+
+
+def notes(study: Study, method: str) -> list[str]:
+    """What to tell whoever creates the study."""
+    found = unused_options(study, method)
+    if study.version == 1 and not isinstance(study.domain, Categorical):
+        found.append(
+            "This study uses protocol 1, which needs bounds that are close around the values. With "
+            "protocol = 2, auto first finds where the values lie, so wide bounds cost little, and "
+            "the mean or a shift can be asked. Every client must then speak protocol 2."
+        )
+    return found
+
+
+def _refusal(study: Study, method: str) -> str:
+    is_categorical = isinstance(study.domain, Categorical)
+    if study.question in QUESTIONS:
+        return f"question {study.question!r} has a method of its own; use 'auto'"
+    if method in QUESTIONS:
+        return f"{method!r} is a question: set question = {method!r}, and leave the method out"
+    if method in CONTINUOUS_2 and not is_categorical:
+        return f"{method!r} needs protocol = 2"
+    kind = "categorical" if is_categorical else "continuous"
+    return f"{method!r} is not a method for {kind} data. " + suggest(
+        method, ["auto", *methods_for(study)]
+    )
 
 
 def build(study: Study, method: str) -> Procedure:
     """The procedure, or InvalidInputError with what to change if the plan cannot work."""
     methods = methods_for(study)
     if method not in methods:
-        kind = "categorical" if methods is CATEGORICAL else "continuous"
-        raise InvalidInputError(
-            f"method: {method!r} is not a method for {kind} data. "
-            + suggest(method, ["auto", *methods])
-        )
-    if methods is CATEGORICAL:
+        raise InvalidInputError(f"method: {_refusal(study, method)}")
+    if isinstance(study.domain, Categorical):
         for option in ("radius", "smoothness", "beta"):
             if getattr(study, option) is not None:
                 raise InvalidInputError(f"{option}: applies to continuous data only")
     procedure = methods[method](study)
+    if study.alternative in ("less", "greater") and not procedure.tests_its_effect:
+        raise InvalidInputError(f"alternative: method {method!r} has no direction; use 'auto'")
     if min(round_sizes(min(study.sizes), procedure.percents)) < FEWEST_REPORTS:
         raise InvalidInputError(
             f"groups: {min(study.sizes)} people are too few for the {len(procedure.percents)} "

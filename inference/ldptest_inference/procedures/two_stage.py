@@ -14,9 +14,20 @@ from statistics import NormalDist
 
 from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_inference.permutation.seeds import Seed
-from ldptest_inference.procedures.base import Answers, Finding, History, Part, Procedure, people_in
+from ldptest_inference.procedures.base import (
+    Answers,
+    Finding,
+    History,
+    Part,
+    Procedure,
+    can_test,
+    people_in,
+)
 
 _SHRINK = 0.999
+# With 999 resamples, this lets a first stage that beats them all reject at 0.025.
+_LEAST_EARLY = 0.05
+_STEPS, _TINY = 16, 1e-300
 
 
 class TwoStageTest(Procedure, ABC):
@@ -32,19 +43,40 @@ class TwoStageTest(Procedure, ABC):
     def check(self) -> None:
         resamples_for(self.study.alpha, self.study.n_resamples)
 
-    def conclude(self, history: History, seed: Seed) -> Finding:
+    def conclude(self, history: History, seed: Seed) -> Finding | None:
+        """At a look before the second test's stage, the first stands alone."""
         count = resamples_for(self.study.alpha, self.study.n_resamples)
-        forced = self.study.n_resamples is not None
-        first = self.test_first(history[0], Resampling(count, forced, seed.child(0)))
-        second = self.test_second(history, Resampling(count, forced, seed.child(1)))
-        pvalue = self.combine(float(first.pvalue), float(second.pvalue))
+        forced, tested = self.study.n_resamples is not None, history[self.untested_stages :]
+        parts = []
+        for index, answered in enumerate(tested):
+            resampling, outcome = Resampling(count, forced, seed.child(index)), None
+            if can_test(answered) and index == 0:
+                outcome = self.test_first(answered, resampling)
+            elif can_test(answered):
+                outcome = self.test_second(history, resampling)
+            word = "stage" if (self.study.looks or 1) > 1 else "round"
+            name = f"{word} {self.untested_stages + index + 1}"
+            parts.append(Part(name, people_in(answered), outcome))
+        outcomes = [part.outcome for part in reversed(parts) if part.outcome]
+        if not outcomes:
+            return None
+        if len(parts) == 1:
+            return Finding(outcomes[0].pvalue, outcomes[0])
+        pvalue = self.combine(
+            *(float(part.outcome.pvalue) if part.outcome else 1 for part in parts)
+        )
         return Finding(
             Fraction(min(1.0, max(pvalue, sys.float_info.min))),
-            min(second, first, key=lambda outcome: outcome.pvalue),
-            [
-                Part("round 1", people_in(history[0]), first),
-                Part("round 2", people_in(history[1]), second),
-            ],
+            min(outcomes, key=lambda outcome: outcome.pvalue),
+            parts,
+        )
+
+    def warnings(self, history: History) -> Sequence[str]:
+        if len(history) < len(self.percents) or can_test(history[-1]):
+            return ()
+        return (
+            "The last question had too few answers, so the result rests on the earlier ones. They "
+            "are held to a stricter level, or closing a round early could buy a rejection.",
         )
 
 
@@ -57,6 +89,29 @@ def inverse_normal(first: float, second: float, weight: float) -> float:
     scores = [NormalDist().inv_cdf(pvalue * _SHRINK) for pvalue in (first, second)]
     score = weight * scores[0] + math.sqrt(1 - weight**2) * scores[1]
     return math.erfc(-score / math.sqrt(2)) / 2 / _SHRINK**2
+
+
+def inverse_normal_or_first(first: float, second: float, weight: float) -> float:
+    """`inverse_normal`, but a small enough `first` rejects whatever `second` is.
+
+    So a second stage that closes empty can count as a p-value of 1, which leaves nothing to gain
+    by closing it, and the first stage may still conclude.
+
+    With t the lesser of the plain rule and `first` / k, the answer bounds the chance of as small a
+    t: the plain rule's t, and the part of U <= k t that the plain rule leaves out. That part's
+    density rises with U, so a sum over the right ends of equal steps lies above it.
+    """
+    early = max(_LEAST_EARLY, weight**2 / 4)
+    least = min(inverse_normal(first, second, weight), first / early)
+    if not _TINY < least < _SHRINK:
+        return least * (1 + early)
+    normal = NormalDist()
+    needed, spread = normal.inv_cdf(least * _SHRINK**2), math.sqrt(1 - weight**2)
+    left_out = 0.0
+    for step in range(1, _STEPS + 1):
+        score = normal.inv_cdf(early * least * step / _STEPS * _SHRINK)
+        left_out += max(0, 1 - normal.cdf((needed - weight * score) / spread) / _SHRINK) / _STEPS
+    return least * (1 + early * left_out)
 
 
 def weighted_fisher(first: float, second: float) -> float:

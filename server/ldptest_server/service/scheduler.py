@@ -23,7 +23,7 @@ def compute(store: Store, study_id: str, number: int, metrics: Metrics) -> None:
     record, began = store.record(study_id), time.monotonic()
     course = record.course
     history = history_of(course.study, store.closed_rounds(study_id, number))
-    sequel = course.next_round(history) or course.result(history, int(record.seed, 16))
+    sequel = course.advance(history, int(record.seed, 16))
     step = "test" if isinstance(sequel, Result) else "round"
     metrics.compute_seconds.labels(step).observe(time.monotonic() - began)
     if (seconds := store.advance(study_id, number, sequel)) is not None:

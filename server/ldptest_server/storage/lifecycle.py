@@ -17,7 +17,6 @@ import numpy as np
 import sqlalchemy as sa
 
 from ldptest_inference.course import Course
-from ldptest_inference.procedures.base import round_sizes
 from ldptest_inference.result import Result
 from ldptest_protocol.messages import State
 from ldptest_protocol.rounds import Round
@@ -93,8 +92,7 @@ def open_round(
             study_id=study_id, number=number, broadcast=round_.model_dump_json(), opened_at=now
         )
     )
-    for group, size in enumerate(course.study.sizes):
-        planned = round_sizes(size, course.procedure.percents)[number - 1]
+    for group, planned in enumerate(course.schedule.planned(number)):
         connection.execute(
             tallies.insert().values(
                 study_id=study_id,

@@ -6,12 +6,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ldptest_inference.course import Course, ratio_warnings
-from ldptest_protocol.messages import Views
+from ldptest_inference.course import Course
+from ldptest_inference.enrolment_checks import ratio_warnings
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_protocol.views import view_bytes
-from ldptest_server.export import ClosedRound
+from ldptest_server.export import ClosedRound, StoredViews
 from ldptest_server.status import RoundStatus, Status, Summary
 from ldptest_server.storage import lifecycle
 from ldptest_server.storage.schema import refusals, rounds, studies, tallies, uploads
@@ -83,7 +83,7 @@ def status(connection: sa.Connection, study_id: str, course: Course) -> Status:
         **dict(summary),
         study=study,
         digest=study.digest,
-        planned_rounds=len(course.procedure.percents),
+        planned_rounds=course.schedule.rounds,
         rounds=tuple(progress),
         refused={row.reason: row.requests for row in connection.execute(refused)},
         warnings=tuple(ratio_warnings(study, people)),
@@ -119,5 +119,7 @@ def closed_round(
         for start in range(0, len(data), step):
             piece = bytes(data[start : start + step])
             name = study.group_names[group]
-            pieces.append(Views(group=name, query=query, count=len(piece) // row, views=piece))
+            pieces.append(
+                StoredViews(group=name, query=query, count=len(piece) // row, views=piece)
+            )
     return ClosedRound(round=round_, views=tuple(pieces))

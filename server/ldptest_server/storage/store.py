@@ -14,7 +14,7 @@ from ldptest_inference.result import Result
 from ldptest_protocol.messages import Announcement
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
-from ldptest_server.export import ClosedRound, Export
+from ldptest_server.export import ClosedRound, Export, version_for
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.status import Status, Summary
 from ldptest_server.storage import lifecycle, reading
@@ -236,6 +236,7 @@ class Store:
             result, last_round, numpy_version = self._ending(connection, study_id)
             closed = record.closed_rounds(connection, last_round)
         return Export(
+            version=version_for(result),
             id=study_id,
             study=record.course.study,
             digest=record.course.study.digest,
