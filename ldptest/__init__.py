@@ -4,9 +4,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ldptest._in_memory import permutation_test, two_sample_test
+    from ldptest._in_memory import compare_to_control, two_sample_test
     from ldptest._planning.answer import Plan
     from ldptest._planning.request import plan
+    from ldptest._private_views import permutation_test
     from ldptest_client import (
         AggregatorError,
         Client,
@@ -26,6 +27,7 @@ __all__ = [
     "PrivacyError",
     "Receipt",
     "Result",
+    "compare_to_control",
     "permutation_test",
     "plan",
     "two_sample_test",
@@ -33,7 +35,8 @@ __all__ = [
 
 # Each name loads on first use, so that a command waits only for the libraries that it needs.
 _MODULES = {
-    "ldptest._in_memory": ("permutation_test", "two_sample_test"),
+    "ldptest._in_memory": ("compare_to_control", "two_sample_test"),
+    "ldptest._private_views": ("permutation_test",),
     "ldptest._planning.answer": ("Plan",),
     "ldptest._planning.request": ("plan",),
     "ldptest_client": ("Client", "Receipt"),

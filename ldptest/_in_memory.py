@@ -1,26 +1,21 @@
-"""The two tests of the Python API."""
+"""The whole protocol in memory, on values that are already in hand."""
 
-import numbers
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ldptest import _arguments
-from ldptest._arguments import Categories, Rng
+from ldptest._arguments import Categories, Rng, Scores
 from ldptest._caveats import with_caveats
 from ldptest._simulation.people import run_study, seeded
 from ldptest_inference.course import Course
-from ldptest_inference.histogram import histogram
-from ldptest_inference.permutation.outcome import Resampling, resamples_for
-from ldptest_inference.permutation.real_views import real_u_test
-from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.limits import MAX_RESAMPLES
+from ldptest_protocol.labels import as_label
+from ldptest_protocol.limits import MAX_GROUPS
 from ldptest_protocol.randomness import SECURE
-
-_LARGEST_VIEW = 1e100
+from ldptest_protocol.study import Alternative, Question
 
 
 def two_sample_test(
@@ -31,6 +26,13 @@ def two_sample_test(
     categories: Categories | None = None,
     bounds: ArrayLike | None = None,
     other: object = None,
+    question: Question = "distribution",
+    alternative: Alternative = "two-sided",
+    quantile: float | None = None,
+    scores: Scores | None = None,
+    control: str | None = None,
+    looks: int = 1,
+    value_name: str | Sequence[str] | None = None,
     method: str = "auto",
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -40,10 +42,11 @@ def two_sample_test(
     truncation_constant: float | None = None,
     rng: Rng = None,
 ) -> Result:
-    """Test whether `x` and `y` have the same distribution, running the protocol in memory.
+    """Test whether `x` and `y` differ, which way and by how much, in memory.
 
     Each person answers one epsilon-locally private query, and the p-value comes from a
     permutation test on those answers, so it is valid at every sample size.
+    `Result.effect` is `x` less `y`, unless `x` is the control.
 
     Args:
         x, y: One value a person: a label, a number, or a row of numbers. None, NaN and
@@ -54,6 +57,16 @@ def two_sample_test(
         bounds: In place of `categories`, one (low, high) pair a dimension. Numbers outside
             are clipped.
         other: The category that takes missing values and unknown labels.
+        question: "distribution" for any difference, "mean" for the mean of values capped at the
+            bounds, or "shift" for whether one group tends to be higher.
+        alternative: For two categories, a mean or a shift, "greater" or "less" asks only
+            whether `x` is higher or lower than `y`. A rate is the share of the last category.
+        quantile: Where "shift" looks, by default at the median.
+        scores: For the mean of categories, a number for each: in their order, or by label.
+            Categories that are numbers are their own scores.
+        control: "x" or "y". The other group is then the one that is higher or lower.
+        looks: How many times the study may stop, the end included. People come in random order.
+        value_name: What the result calls the value, by default its column's name.
         method: "auto", or a method by name.
         alpha: The level of the test.
         n_resamples: Forces this many relabellings. By default the p-value is exact where the
@@ -74,10 +87,18 @@ def two_sample_test(
         >>> two_sample_test(x, y, epsilon=2.0, categories=["a", "b"], rng=0).reject
         True
     """
-    study = _arguments.make_study(
-        {"x": _arguments.size_of("x", x), "y": _arguments.size_of("y", y)},
+    return _test(
+        {"x": x, "y": y},
         _arguments.domain_fields(categories, bounds, other),
+        rng,
         epsilon=epsilon,
+        question=question,
+        alternative=alternative,
+        quantile=quantile,
+        scores=scores,
+        control=control,
+        looks=looks,
+        value_name=value_name,
         method=method,
         alpha=alpha,
         n_resamples=n_resamples,
@@ -86,84 +107,74 @@ def two_sample_test(
         beta=beta,
         truncation_constant=truncation_constant,
     )
-    given = zip("xy", _arguments.same_columns(x, y), strict=True)
-    groups = {name: _arguments.encode(name, values, study.domain) for name, values in given}
-    course = Course(study)
-    randomness = SECURE if rng is None else seeded(_arguments.make_generator(rng))
-    result = run_study(course, [group.values for group in groups.values()], randomness)
-    return with_caveats(result, study.domain, groups)
 
 
-def permutation_test(
-    views_x: ArrayLike,
-    views_y: ArrayLike,
+def compare_to_control(
+    groups: Mapping[Any, ArrayLike],
     *,
-    n_resamples: int | None = None,
+    control: object,
+    epsilon: float,
+    categories: Categories | None = None,
+    bounds: ArrayLike | None = None,
+    other: object = None,
+    question: Question = "distribution",
+    alternative: Alternative = "two-sided",
+    quantile: float | None = None,
+    scores: Scores | None = None,
+    looks: int = 1,
+    value_name: str | Sequence[str] | None = None,
+    method: str = "auto",
     alpha: float = 0.05,
+    n_resamples: int | None = None,
     rng: Rng = None,
 ) -> Result:
-    """Run the U-statistic permutation test on views that are private already.
+    """Compare each group with a control, running the protocol in memory.
 
-    The statistic is the mean of (x_i - y_k) . (x_j - y_l) over i != j and k != l, an unbiased
-    estimate of the squared distance between the groups' mean views. Views with two distinct
-    numbers, such as 0 and 1, are much the fastest.
+    Everyone answers once. `Result.comparisons` has each other group's p-value and its effect, the
+    group less the control. By Holm's rule, the chance of naming any group wrongly is at most
+    `alpha`. The other arguments are those of `two_sample_test`.
 
     Args:
-        views_x, views_y: Arrays of shape (n, d), from any library.
-        n_resamples: Forces this many relabellings. By default the p-value is exact for one-bit
-            views and for very small groups, and otherwise uses enough for the level.
-        alpha: The level of the test.
-        rng: A seed or generator for the relabellings.
+        groups: Each group's name and values, for two to eight groups.
+        control: The name of the group that the others are compared with.
+        alternative: "greater" asks whether a group is higher than the control.
+        looks: The study stops early only when every group has been shown to differ.
 
     Example:
-        >>> permutation_test([[0, 1]] * 20, [[1, 0]] * 20, n_resamples=19, rng=0).pvalue
-        0.05
+        >>> groups = {"none": [0, 1] * 500, "short": [0, 1] * 500, "long": [0, 1, 1, 1] * 250}
+        >>> result = compare_to_control(groups, control="none", epsilon=2.0, categories=2, rng=0)
+        >>> [(each.group, each.reject) for each in result.comparisons]
+        [('short', False), ('long', True)]
     """
-    first, second = _views("views_x", views_x), _views("views_y", views_y)
-    if first.shape[1] != second.shape[1]:
-        raise InvalidInputError(
-            f"views_x has {first.shape[1]} columns and views_y has {second.shape[1]}"
-        )
-    if not isinstance(alpha, numbers.Real) or not 0 < alpha < 1:
-        raise InvalidInputError("alpha: expected a number between 0 and 1")
-    if n_resamples is not None and (
-        isinstance(n_resamples, bool)
-        or not isinstance(n_resamples, int | np.integer)
-        or not 1 <= n_resamples <= MAX_RESAMPLES
-    ):
-        raise InvalidInputError(f"n_resamples: expected a whole number from 1 to {MAX_RESAMPLES:,}")
-    count = int(n_resamples or resamples_for(max(alpha, 1 / MAX_RESAMPLES), None))
-    seed = Seed(int(_arguments.make_generator(rng).integers(2**63)))
-    outcome = real_u_test(first, second, Resampling(count, n_resamples is not None, seed))
-    too_few = outcome.resamples is not None and 1 / (count + 1) > alpha
-    return Result(
-        pvalue=float(outcome.pvalue),
-        statistic=outcome.statistic,
-        reject=float(outcome.pvalue) <= alpha,
-        method="permutation",
-        alpha=float(alpha),
-        epsilon=None,
-        people={"x": len(first), "y": len(second)},
-        n_resamples=outcome.resamples,
-        warnings=(f"{count} resamples can never reject at this alpha.",) if too_few else (),
-        permutation_law=histogram(outcome),
+    if not isinstance(groups, Mapping) or not 2 <= len(groups) <= MAX_GROUPS:
+        raise InvalidInputError(f"groups: expected a dictionary of 2 to {MAX_GROUPS} groups")
+    named = {as_label(name): values for name, values in groups.items()}
+    if len(named) < len(groups):
+        raise InvalidInputError("groups: two names are the same as text")
+    return _test(
+        named,
+        _arguments.domain_fields(categories, bounds, other),
+        rng,
+        control=as_label(control),
+        epsilon=epsilon,
+        question=question,
+        alternative=alternative,
+        quantile=quantile,
+        scores=scores,
+        looks=looks,
+        value_name=value_name,
+        method=method,
+        alpha=alpha,
+        n_resamples=n_resamples,
     )
 
 
-def _views(name: str, given: ArrayLike) -> NDArray[Any]:
-    try:
-        views = np.asarray(given)
-        if views.dtype.kind == "O":
-            views = views.astype(np.float64)
-    except (TypeError, ValueError):
-        raise InvalidInputError(f"{name}: expected an array of numbers") from None
-    if views.ndim == 1:
-        views = views[:, None]
-    if views.dtype.kind not in "biuf" or views.ndim != 2 or not views.shape[1]:
-        raise InvalidInputError(f"{name}: expected real numbers in an array of shape (n, d)")
-    _arguments.size_of(name, views)
-    if views.dtype.kind == "f" and not (
-        float(views.min()) > -_LARGEST_VIEW and float(views.max()) < _LARGEST_VIEW
-    ):
-        raise InvalidInputError(f"{name}: every number must be finite and below 1e100 in size")
-    return views
+def _test(given: Mapping[str, object], domain: dict[str, Any], rng: Rng, **options: Any) -> Result:
+    named = options["value_name"]
+    rows, columns = _arguments.as_groups(given, named if isinstance(named, list | tuple) else ())
+    sizes = {name: len(values) for name, values in rows.items()}
+    study = _arguments.make_study(sizes, domain, columns=columns, **options)
+    groups = _arguments.encode(rows, study.domain)
+    randomness = SECURE if rng is None else seeded(_arguments.make_generator(rng))
+    result = run_study(Course(study), [group.values for group in groups.values()], randomness)
+    return with_caveats(result, study, groups)

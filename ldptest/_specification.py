@@ -7,16 +7,24 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ldptest._arguments import find_label, scores_of
 from ldptest_client._table.code_pages import marked_encoding
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, fold, loosen, quote, suggest
+from ldptest_protocol.limits import MAX_GROUPS
 from ldptest_protocol.study import Study
 
 _MOST_BYTES = 2**22
 _TOP_KEYS = tuple(Study.model_fields)
 _DOMAIN_KEYS = (*Categorical.model_fields, *Continuous.model_fields)
-_NUMBER_KEYS = frozenset(_TOP_KEYS) - {"name", "method", "groups", "domain"}
+_WORD_KEYS = frozenset({"method", "question", "alternative", "enrolment"})
+_NUMBER_KEYS = frozenset(
+    {"epsilon", "alpha", "round_seconds", "n_resamples", "protocol", "quantile", "looks"}
+    | {"radius", "smoothness", "beta", "truncation_constant"}
+)
+# Below [groups] with a whole number, these are misplaced settings. "control" or "beta" is a group.
+_NO_GROUP_NAMES = _NUMBER_KEYS - {"alpha", "beta"}
 _QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u202f\u3000\ufeff]""")
 _ADVICE = (
     ("[\u201c\u201d\u2018\u2019]", 'Use straight quotes, as in "text".'),
@@ -64,11 +72,13 @@ class _Specification:
         fields["domain"] = self._domain(fields.get("domain"))
         for key in fields.keys() & _NUMBER_KEYS:
             fields[key] = _number(fields[key])
-        if "name" in fields:
-            fields["name"] = _label(fields["name"])
-        if isinstance(fields.get("method"), str):
-            fields["method"] = loosen(fields["method"])
+        for key in fields.keys() & {"name", "value_name"}:
+            names = fields[key]
+            fields[key] = list(map(_label, names)) if isinstance(names, list) else _label(names)
+        for key in fields.keys() & _WORD_KEYS:
+            fields[key] = loosen(fields[key]) if isinstance(fields[key], str) else fields[key]
         try:
+            _match_labels(fields)
             return Study.parse(fields)
         except InvalidInputError as error:
             place = str(error).partition(":")[0].removeprefix("domain.").split(".")
@@ -99,7 +109,7 @@ class _Specification:
         """The table under the proper spellings of its keys."""
         fields = {}
         for written, value in table.items():
-            key = fold(written).replace("-", "_")
+            key = _key(written)
             if key not in keys:
                 self._check_in_place(written)
                 choices = suggest(written, _TOP_KEYS + _DOMAIN_KEYS)
@@ -111,7 +121,7 @@ class _Specification:
 
     def _check_in_place(self, written: str) -> None:
         """In TOML a key belongs to the last [heading] above it, which is easy to miss."""
-        key = fold(written).replace("-", "_")
+        key = _key(written)
         if key in _TOP_KEYS:
             raise self._fault(written, f"{key} belongs at the top, above the first [heading]")
         if key in _DOMAIN_KEYS:
@@ -120,12 +130,14 @@ class _Specification:
     def _groups(self, groups: object) -> list[dict[str, Any]]:
         if isinstance(groups, dict):
             for name, size in groups.items():
-                if len(groups) > 2:
+                is_size = type(_number(size)) is int and _key(name) not in _NO_GROUP_NAMES
+                if len(groups) > 2 and not is_size:
                     self._check_in_place(name)
                 if isinstance(size, dict):
                     raise self._fault(name, 'a group is name = size. Quote a name: "v1.2" = 100.')
-        if not isinstance(groups, dict) or len(groups) != 2:
-            raise self._fault("groups", "[groups] must name two groups, each as name = size")
+        if not isinstance(groups, dict) or not 2 <= len(groups) <= MAX_GROUPS:
+            message = f"[groups] must name 2 to {MAX_GROUPS} groups, each as name = size"
+            raise self._fault("groups", message)
         return [{"name": _label(name), "size": _number(size)} for name, size in groups.items()]
 
     def _domain(self, domain: object) -> dict[str, Any]:
@@ -161,6 +173,21 @@ class _Specification:
         ):
             raise self._fault("bounds", "bounds must be [low, high] pairs, such as [[0, 1500.5]]")
         return [[_number(bound) for bound in pair] for pair in pairs]
+
+
+def _key(written: str) -> str:
+    return fold(written).replace("-", "_")
+
+
+def _match_labels(fields: dict[str, Any]) -> None:
+    """Settle the fields that refer to a group or to the categories."""
+    if "control" in fields:
+        names = [group["name"] for group in fields["groups"]]
+        fields["control"] = names[find_label("control", fields["control"], names)]
+    labels = fields["domain"].get("categories", ())
+    wanted = "scores" in fields or fields.get("question") == "mean"
+    if wanted and labels and all(isinstance(label, str) for label in labels):
+        fields["scores"] = scores_of(fields.get("scores"), labels)
 
 
 def _label(value: Any) -> Any:

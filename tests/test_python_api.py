@@ -23,7 +23,7 @@ def test_the_public_surface_is_exactly_this():
         "PrivacyError",
         "Receipt",
     }
-    own = {"Plan", "Result", "permutation_test", "plan", "two_sample_test"}
+    own = {"Plan", "Result", "compare_to_control", "permutation_test", "plan", "two_sample_test"}
     assert set(ldptest_client.__all__) == shared
     assert set(ldptest.__all__) == shared | own
 
@@ -35,9 +35,9 @@ def test_the_client_loads_no_server_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.parametrize("module", ["ldptest._in_memory", "ldptest._planning.request"])
+@pytest.mark.parametrize("module", ["_in_memory", "_private_views", "_planning.request"])
 def test_docstring_examples_run(module):
-    outcome = doctest.testmod(importlib.import_module(module))
+    outcome = doctest.testmod(importlib.import_module(f"ldptest.{module}"))
     assert outcome.attempted and not outcome.failed
 
 

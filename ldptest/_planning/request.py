@@ -71,10 +71,8 @@ def plan(
     if domain and pilot is not None:
         if not isinstance(pilot, Sequence | np.ndarray) or len(pilot) != 2:
             raise InvalidInputError("pilot: expected the values of two groups")
-        for values in pilot:
-            _arguments.size_of("pilot", values)
-        groups = _arguments.same_columns(*pilot)
-        first, second = (_arguments.encode("pilot", values, domain).values for values in groups)
+        rows, _ = _arguments.as_groups({"pilot[0]": pilot[0], "pilot[1]": pilot[1]})
+        first, second = (each.values for each in _arguments.encode(rows, domain).values())
         given = effects.pilot_effect(domain, first, second)
     question = ask(
         domain,

@@ -33,6 +33,9 @@ def as_array(raw: object, order: Sequence[Hashable] = ()) -> Values:
     if hasattr(raw, "__array__"):
         return np.asarray(raw)
     if isinstance(raw, list | tuple) and any(map(_is_column_type, set(map(type, raw)))):
+        plain = all(type(row) is np.ndarray for row in raw)
+        if plain and len({(row.shape, row.dtype) for row in raw}) == 1:
+            return np.array(raw)
         raw = [_cells(as_array(row)) if _is_column_type(type(row)) else row for row in raw]
     try:
         # A list stays as objects: NumPy would turn NaN beside text into the label "nan".
