@@ -4,6 +4,7 @@ from typing import BinaryIO, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from ldptest_client._network import CaFile
 from ldptest_client._transport import Transport, study_path
 from ldptest_inference.result import Result
 from ldptest_protocol.errors import AggregatorError
@@ -16,8 +17,10 @@ _PAGE = 1000
 
 
 class Operator:
-    def __init__(self, server: str, token: str, patience: float = 5) -> None:
-        self._transport = Transport(server, token, patience)
+    def __init__(
+        self, server: str, token: str, patience: float = 5, ca_file: CaFile = None
+    ) -> None:
+        self._transport = Transport(server, token, patience, ca_file)
 
     def __enter__(self) -> Self:
         return self

@@ -1,41 +1,27 @@
 """The client's durable memory: who has answered which study, and what is still to be sent."""
 
+import logging
 import os
 import sqlite3
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
 
+from ldptest_client import _ledger_schema as schema
 from ldptest_client._people import Keys
 from ldptest_protocol.errors import InvalidInputError, LdptestError
+from ldptest_protocol.model import Bits
 
-_APPLICATION_ID = int.from_bytes(b"LDPl")
-_KEYS_PER_ROW = 2**20
+_log = logging.getLogger("ldptest")
+
 _LOCK_SECONDS = 600
-
-# Entry i takes a ledger from version i to version i + 1.
-_MIGRATIONS = (
-    (
-        f"PRAGMA application_id = {_APPLICATION_ID}",
-        "CREATE TABLE owner (salt BLOB NOT NULL, budget REAL)",
-        "INSERT INTO owner VALUES (randomblob(32), NULL)",
-        "CREATE TABLE studies (id TEXT PRIMARY KEY, digest TEXT NOT NULL, epsilon REAL NOT NULL)",
-        """CREATE TABLE listings (study TEXT NOT NULL, group_name TEXT NOT NULL,
-            people INTEGER NOT NULL, fingerprint BLOB, PRIMARY KEY (study, group_name))""",
-        """CREATE TABLE entries (study TEXT NOT NULL, round INTEGER NOT NULL,
-            group_name TEXT NOT NULL, source BLOB NOT NULL, id_kind TEXT NOT NULL,
-            answered INTEGER NOT NULL, people BLOB NOT NULL)""",
-        "CREATE INDEX entries_by_study ON entries (study)",
-        """CREATE TABLE outbox (id INTEGER PRIMARY KEY, study TEXT NOT NULL,
-            round INTEGER NOT NULL, views INTEGER NOT NULL, body BLOB NOT NULL)""",
-    ),
-)
 
 
 def default_path() -> Path:
@@ -68,26 +54,26 @@ class Listing:
     fingerprint: bytes | None
 
 
-@dataclass(frozen=True)
-class Entry:
-    """People who answered a round, or were kept back for a later one."""
+class Entry(NamedTuple):
+    """Names the people who answered a round, or were kept back for a later one."""
 
+    study: str
     round: int
     group: str
     source: bytes
     id_kind: str
     answered: bool
-    keys: Keys
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PendingRequest:
     """A request body, to be sent byte for byte until the aggregator settles it."""
 
-    id: int
     round: int
     views: int
     body: bytes
+    # The key of the person whose ticket it needs, or empty.
+    person: bytes
 
 
 class Ledger:
@@ -100,6 +86,8 @@ class Ledger:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():
                 path.touch(0o600)
+            if not path.is_file():
+                raise OSError("it is not a regular file")
             # An absolute path, since SQLite would take ":memory:" for a ledger that forgets.
             self._db = sqlite3.connect(
                 os.fspath(path.resolve()),
@@ -122,13 +110,22 @@ class Ledger:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             (application,) = self._db.execute("PRAGMA application_id").fetchone()
             in_use = self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
-            if in_use and application != _APPLICATION_ID:
+            if in_use and application != schema.APPLICATION_ID:
                 raise InvalidInputError(f"{self.path} is a database, but not an ldptest ledger")
-            if version > len(_MIGRATIONS):
+            if version > len(schema.MIGRATIONS):
                 raise InvalidInputError(f"the ledger {self.path} is from a newer ldptest; upgrade")
-            for reached, statements in enumerate(_MIGRATIONS[version:], start=version + 1):
-                for statement in (*statements, f"PRAGMA user_version = {reached}"):
-                    self._db.execute(statement)
+            self._keep_private()
+            for reached, migrate in enumerate(schema.MIGRATIONS[version:], start=version + 1):
+                migrate(self._db)
+                self._db.execute(f"PRAGMA user_version = {reached}")
+
+    def _keep_private(self) -> None:
+        """The file may have been made by something else, such as `touch`."""
+        if os.name == "posix" and (mode := self.path.stat().st_mode) & 0o077:
+            try:
+                self.path.chmod(mode & 0o700)
+            except OSError as error:
+                _log.warning("Other users may be able to read the ledger: %s", error)
 
     def close(self) -> None:
         self._db.close()
@@ -180,42 +177,50 @@ class Ledger:
     def erase_fingerprints(self, study: str) -> None:
         self._db.execute("UPDATE listings SET fingerprint = NULL WHERE study = ?", (study,))
 
-    def entries(self, study: str) -> list[Entry]:
-        rows = self._db.execute(
-            "SELECT round, group_name, source, id_kind, answered, people FROM entries"
-            " WHERE study = ?",
-            (study,),
-        )
+    def entries(self) -> list[Entry]:
         return [
-            Entry(number, group, source, id_kind, bool(answered), np.frombuffer(people, "<u8"))
-            for number, group, source, id_kind, answered, people in rows
+            Entry(*row) for row in self._db.execute(f"SELECT {schema.ENTRY_FIELDS} FROM entries")
         ]
 
-    def add_entry(self, study: str, entry: Entry) -> None:
-        # Sorted, so that their order does not tie people to their views.
-        keys = np.sort(entry.keys).astype("<u8", copy=False)
-        fields = study, entry.round, entry.group, entry.source, entry.id_kind, entry.answered
-        for start in range(0, len(keys), _KEYS_PER_ROW):
-            people = keys[start : start + _KEYS_PER_ROW].tobytes()
-            self._db.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (*fields, people))
+    def add_people(self, entry: Entry, keys: Keys) -> None:
+        schema.add_people(self._db, entry, keys)
 
-    def add_parcel(self, study: str, number: int, views: int, body: bytes) -> None:
-        self._db.execute(
-            "INSERT INTO outbox (study, round, views, body) VALUES (?, ?, ?, ?)",
-            (study, number, views, body),
+    def among(self, entries: Iterable[Entry], keys: Keys) -> Bits:
+        """Which of these people are in any of the entries."""
+        query = (
+            f"SELECT keys FROM entries JOIN people ON entry = id WHERE ({schema.ENTRY_FIELDS})"
+            " = (?, ?, ?, ?, ?, ?) AND bucket BETWEEN ? AND ?"
         )
+        buckets = [int(key) >> schema.BUCKET_SHIFT for key in (keys.min(), keys.max())]
+        rows = (row for entry in entries for row in self._db.execute(query, (*entry, *buckets)))
+        known = np.sort(np.frombuffer(b"".join(stored for (stored,) in rows), "<u8"))
+        found = np.zeros(len(keys), np.bool_)
+        if len(known):
+            # Searching in order is several times faster for millions.
+            order = np.argsort(keys)
+            ranked = keys[order]
+            found[order] = known.take(np.searchsorted(known, ranked), mode="clip") == ranked
+        return found
+
+    def add_request(self, study: str, request: PendingRequest) -> int:
+        added = self._db.execute(
+            "INSERT INTO outbox (study, round, views, body, person) VALUES (?, ?, ?, ?, ?)",
+            (study, request.round, request.views, request.body, request.person),
+        )
+        return added.lastrowid or 0
 
     def unsent_views(self, study: str) -> int:
         query = "SELECT total(views) FROM outbox WHERE study = ?"
         return int(self._db.execute(query, (study,)).fetchone()[0])
 
-    def next_parcel(self, study: str) -> Parcel | None:
-        row = self._db.execute(
-            "SELECT id, round, views, body FROM outbox WHERE study = ? ORDER BY id LIMIT 1",
-            (study,),
-        ).fetchone()
-        return None if row is None else Parcel(*row)
+    def request_ids(self, study: str, person: bytes) -> list[int]:
+        query = "SELECT id FROM outbox WHERE study = ? AND person = ? ORDER BY id"
+        return [number for (number,) in self._db.execute(query, (study, person))]
 
-    def remove_parcel(self, parcel: Parcel) -> None:
+    def request(self, number: int) -> PendingRequest:
+        query = "SELECT round, views, body, person FROM outbox WHERE id = ?"
+        return PendingRequest(*self._db.execute(query, (number,)).fetchone())
+
+    def remove_request(self, number: int, request: PendingRequest) -> None:
         # With the body too: another process may have settled it, and its id been used again.
-        self._db.execute("DELETE FROM outbox WHERE id = ? AND body = ?", (parcel.id, parcel.body))
+        self._db.execute("DELETE FROM outbox WHERE id = ? AND body = ?", (number, request.body))

@@ -3,14 +3,16 @@
 import hashlib
 import hmac
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ldptest_protocol.columns import as_array, id_texts
 from ldptest_protocol.domains import Categorical, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import (
@@ -40,14 +42,18 @@ class People:
     """One row a person. None of this leaves the machine."""
 
     encoded: Encoded
-    # 0 or 1, in the order of the study's groups.
+    # Places among the study's groups.
     groups: NDArray[np.int8]
-    # From `id_keys`. Without them, a person is known by their place among their group's rows.
+    # From `id_keys`, and distinct. Without them, a person is known by their place in their group.
     ids: Keys | None = None
     # Where the rows came from, such as a file's path. It must not depend on the values.
     source: str = ""
     # What kind of id this is, such as its column's name. Ids of two kinds cannot be compared.
     id_kind: str = "id"
+
+    def of_rows(self, rows: Bits) -> "People":
+        ids = None if self.ids is None else self.ids[rows]
+        return replace(self, encoded=self.encoded.of_rows(rows), groups=self.groups[rows], ids=ids)
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,8 @@ class Roster:
     """One group's people, under the keys that a ledger knows them by."""
 
     group: str
-    values: Values
+    # Called only when a value is needed, so that no work on one comes between other requests.
+    values: Callable[[], Values]
     keys: Keys
     # Empty if people are known by their place.
     id_kind: str
@@ -63,19 +70,22 @@ class Roster:
 
     def fingerprint(self, salt: bytes) -> bytes:
         """Changes if the rows are re-sorted or edited. It is short, to say little of them."""
-        return hmac.digest(salt, self.values.astype("<f8").tobytes(), "sha256")[:4]
+        return hmac.digest(salt, self.values().astype("<f8").tobytes(), "sha256")[:4]
 
 
-def gather(study: Study, encoded: Encoded, group: ArrayLike, ids: ArrayLike | None) -> People:
+def gather(study: Study, values: ArrayLike, group: ArrayLike, ids: ArrayLike | None) -> People:
+    encoded = study.domain.encode(as_array(values, study.value_names))
     people = len(encoded.values)
-    if np.ndim(group) == 0:
+    if isinstance(group, str) or as_array(group).ndim == 0:
         groups = np.full(people, group_index(study.group_names, as_text(group)), np.int8)
     else:
         groups = _group_indices(study, group)
-    keys = None if ids is None else id_keys(map(as_text, np.asarray(ids, object).ravel().tolist()))
+    keys = None if ids is None else id_keys(id_texts(ids))
     for name, column in (("group", groups), ("ids", keys)):
         if column is not None and len(column) != people:
             raise InvalidInputError(f"{name}: has {len(column):,} entries for {people:,} values")
+    if keys is not None:
+        check_distinct(keys)
     return People(encoded, groups, keys)
 
 
@@ -87,7 +97,7 @@ def group_index(names: Sequence[str], name: str) -> int:
 
 
 def _group_indices(study: Study, group: ArrayLike) -> NDArray[np.int8]:
-    message = "group: every entry must be {!r} or {!r}".format(*study.group_names)
+    message = f"group: every entry must be {' or '.join(map(quote, study.group_names))}"
     try:
         encoded = Categorical(categories=study.group_names).encode(group)
     except InvalidInputError:
@@ -98,20 +108,30 @@ def _group_indices(study: Study, group: ArrayLike) -> NDArray[np.int8]:
 
 
 def id_keys(ids: Iterable[str]) -> Keys:
-    digests = bytearray()
     try:
-        for text in ids:
-            digests += id_digest(text)
+        return hash_ids(map(id_key, ids))
     except InvalidInputError as error:
         raise InvalidInputError(f"ids: {error}") from None
+
+
+def hash_ids(keys: Iterable[bytes]) -> Keys:
+    # Copying a state is faster than making one.
+    digests, fresh = bytearray(), hashlib.blake2b(digest_size=8).copy
+    for key in keys:
+        state = fresh()
+        state.update(key)
+        digests += state.digest()
     return np.frombuffer(digests, "<u8")
 
 
 def id_digest(text: str) -> bytes:
-    """A hash that survives re-saving: "01007", "+1007", "1007.0" and "1,007" are one id."""
+    return hash_ids([id_key(text)]).tobytes()
+
+
+def id_key(text: str) -> bytes:
+    """A form that survives re-saving: "01007", "+1007", "1007.0" and "1,007" are one id."""
     key = text if text.isdecimal() and text.isascii() else _plain_id(text)
-    key = key.lstrip("0") if key.isdecimal() else key
-    return hashlib.blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
+    return (key.lstrip("0") if key.isdecimal() else key).encode(errors="surrogatepass")
 
 
 def _plain_id(text: str) -> str:
@@ -148,8 +168,6 @@ def check_distinct(ids: Keys) -> None:
 def rosters(study: Study, people: People, missing: MissingRule) -> list[Roster]:
     if missing not in ("answer", "drop"):
         raise InvalidInputError("missing: expected 'answer' or 'drop'")
-    if people.ids is not None:
-        check_distinct(people.ids)
     id_kind = "" if people.ids is None else fold(people.id_kind)
     found = []
     for index, name in enumerate(study.group_names):
@@ -157,6 +175,6 @@ def rosters(study: Study, people: People, missing: MissingRule) -> list[Roster]:
         if count := np.count_nonzero(rows):
             keys = np.arange(count, dtype=np.uint64) if people.ids is None else people.ids[rows]
             taking_part = ~people.encoded.missing[rows] | (missing == "answer")
-            values = people.encoded.values[rows]
+            values = partial(people.encoded.values.compress, rows, axis=0)
             found.append(Roster(name, values, keys, id_kind, taking_part))
     return found

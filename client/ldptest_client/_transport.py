@@ -7,9 +7,11 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 import httpx
+import socksio
 import tenacity
 from pydantic import ValidationError
 
+from ldptest_client._network import CaFile, certificates_for, proxy_for
 from ldptest_protocol.errors import AggregatorError, InvalidInputError
 from ldptest_protocol.limits import MAX_BODY_BYTES, MAX_WAIT_SECONDS
 from ldptest_protocol.messages import PROBLEM_PREFIX, STUDY_ID_PATTERN, Problem
@@ -19,7 +21,6 @@ _backoff = tenacity.wait_exponential(0.1, max=5) + tenacity.wait_random(0, 0.2)
 
 # Until the aggregator has answered once, silence more likely means a wrong address.
 _FIRST_CONTACT_SECONDS = 15.0
-_LOOPBACK = {"127.0.0.1", "::1", "localhost"}
 
 
 class _PassingFault(AggregatorError):
@@ -39,7 +40,7 @@ def study_path(study_id: str) -> str:
 
 
 class Transport:
-    def __init__(self, server: str, token: str, patience: float) -> None:
+    def __init__(self, server: str, token: str, patience: float, ca_file: CaFile = None) -> None:
         try:
             url = httpx.URL(server)
         except (httpx.InvalidURL, TypeError):
@@ -53,7 +54,9 @@ class Transport:
             # Without compression, the limit on a reply's size is also a limit on memory.
             headers={"Authorization": f"Bearer {token}", "Accept-Encoding": "identity"},
             timeout=httpx.Timeout(MAX_WAIT_SECONDS + 15, connect=5),
-            trust_env=url.host not in _LOOPBACK,
+            trust_env=False,
+            proxy=proxy_for(url),
+            verify=certificates_for(url, ca_file),
         )
         self._server = server
         self._patience = patience
@@ -93,8 +96,11 @@ class Transport:
                 if not response.is_success:
                     raise _refusal(response)
                 yield response
-        except httpx.RequestError as error:
-            message = f"cannot reach the aggregator at {self._server}: {error or 'timed out'}"
+        except (httpx.RequestError, socksio.SOCKSError) as error:
+            message = f"cannot reach the aggregator at {self._server}: {str(error) or 'timed out'}"
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                advice = "To trust a private authority, name its file (ca_file, or --ca-file)."
+                raise AggregatorError(f"{message}. {advice}") from error
             if once and not isinstance(error, httpx.ConnectError):
                 raise AggregatorError(message) from error
             raise _PassingFault(message) from error

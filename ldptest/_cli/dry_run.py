@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldptest._cli.terminal import say, say_json, say_table
-from ldptest_client._client import Preview
+from ldptest_client._standing import Preview
 from ldptest_client._table import Reading
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.model import Floats
@@ -77,7 +77,7 @@ def _rows(study: Study, groups: list[dict[str, Any]]) -> list[list[str]]:
         for label in domain.categories[:_MOST_CATEGORIES_SHOWN]:
             rows.append([label, *(f"{group['categories'][label]:,}" for group in groups)])
         if domain.size > _MOST_CATEGORIES_SHOWN:
-            rows.append([f"({domain.size - _MOST_CATEGORIES_SHOWN:,} more with --json)", "", ""])
+            rows.append([f"({domain.size - _MOST_CATEGORIES_SHOWN:,} more with --json)"])
         if domain.other is not None:
             rows.append(counted(f"Unknown, as {domain.other}", "adjusted"))
     return [*rows, counted("Missing", "missing"), counted("People", "people")]
@@ -94,6 +94,11 @@ def _what_would_leave(study: Study, preview: Preview) -> list[str]:
             f"At epsilon {study.epsilon:g}, no view is more than {math.exp(study.epsilon):,.2f} "
             "times as likely under one value as under another.",
         ]
+        if preview.in_other_studies:
+            lines.append(
+                f"With the other studies in this ledger, up to {preview.in_other_studies:,} people "
+                f"would reach a total epsilon of up to {preview.total_epsilon:g}."
+            )
     else:
         lines.append("No new view: the study has ended, or nobody is left to answer.")
     if preview.earlier:

@@ -11,7 +11,7 @@ import click
 from ldptest._arguments import make_study
 from ldptest._caveats import with_caveats
 from ldptest._cli import options
-from ldptest._cli.reading import both_groups_options, read_both_groups
+from ldptest._cli.reading import groups_options, read_groups
 from ldptest._cli.results import follow, html_option, refuse_to_replace, save_html, show_result
 from ldptest._cli.terminal import note
 from ldptest._rehearsal import rehearse
@@ -32,7 +32,7 @@ _SETTINGS = (
 
 @click.command()
 @click.argument("file", type=options.data_file)
-@both_groups_options
+@groups_options
 @click.option("--epsilon", type=float, required=True, help="Each person's privacy loss.")
 @click.option("--method", default="auto", show_default=True, metavar="NAME", help="The test.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, help="The test's level.")
@@ -51,12 +51,12 @@ def run(file: Path, html: Path | None, as_json: bool, title: str = "", **argumen
     """
     refuse_to_replace(sys.stdin.buffer if is_standard_input(file) else file, html)
     settings = {name: arguments.pop(name) for name in _SETTINGS}
-    read = read_both_groups(file, **arguments)
-    study = make_study(read.sizes, read.domain.model_dump(), **settings)
+    read = read_groups(file, **arguments)
+    study = make_study(read.sizes, read.domain.model_dump(), control=read.control, **settings)
     note(f"Running method {Course(study).method} over HTTP, with a client process for each group.")
     # Leave through the clean-up code when asked to stop.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    result = rehearse(study, read.people, read.missing, follow)
+    result = rehearse(study, read.people.of_rows(read.answering), follow)
     columns = arguments["columns"]
     result = with_caveats(result, study.domain, read.by_group(), columns)
     show_result(result, as_json, columns)

@@ -1,7 +1,7 @@
 """`ldptest submit`."""
 
 import dataclasses
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,12 @@ from ldptest._cli import options
 from ldptest._cli.dry_run import show_dry_run
 from ldptest._cli.file_format import format_options, take_format
 from ldptest._cli.reading_notes import note_reading
-from ldptest._cli.terminal import note, say, say_json
-from ldptest_client import Client, Receipt
+from ldptest._cli.terminal import confirm, note, say, say_json
 from ldptest_client._ledger import scratch_copy
-from ldptest_client._people import MissingRule, group_index
+from ldptest_client._participant import Participant, Receipt
+from ldptest_client._people import MissingRule, People, group_index
+from ldptest_client._settings import Settings
+from ldptest_client._standing import Preview
 from ldptest_client._table import Format, Layout, Reading, Table
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
@@ -57,8 +59,10 @@ from ldptest_protocol.study import Study
 @click.option("--digest", metavar="HEX", help="Refuse a study with any other digest.")
 @options.missing
 @click.option("--wait/--no-wait", default=True, help="Wait for later rounds, or run again then.")
+@options.yes
 @format_options
 @options.server
+@options.ca_file
 @options.token_file
 @options.as_json
 def submit(
@@ -72,6 +76,7 @@ def submit(
     dry_run: bool,
     ledger: Path | None,
     wait: bool,
+    yes: bool,
     server: str,
     token_file: Path | None,
     as_json: bool,
@@ -79,9 +84,9 @@ def submit(
 ) -> None:
     """Answer a study for the people in FILE. Only private views leave this machine.
 
-    FILE is CSV, TSV, xlsx or Parquet, gzipped or not, or - for standard input. All of it is checked
-    before anything is sent. Takes part in every round, and can be run again after any crash. Set
-    LDPTEST_TOKEN to the study's submit token.
+    FILE is a table (CSV, a workbook, Parquet, JSON Lines, Stata, SPSS or SAS), or - for standard
+    input. All of it is checked before anyone answers. Takes part in every round, and can be run
+    again after any crash. Set LDPTEST_TOKEN to the study's submit token.
     """
     if not columns:
         raise InvalidInputError("name the column with the value with --column")
@@ -89,19 +94,29 @@ def submit(
         raise InvalidInputError("give either --group NAME or --group-column NAME")
     token = options.require_token(token_file, "the study's submit token")
     layout, form = Layout(columns, group_column, group, id_column), take_format(arguments)
-    with (
-        scratch_copy(ledger) if dry_run else nullcontext(ledger) as ledger_in_use,
-        Client(server, study_id, token, ledger=ledger_in_use, **arguments) as client,
-    ):
-        news = client._listen()
-        study = news.study
+    readings: list[tuple[Study, Reading]] = []
+
+    def read(study: Study) -> People:
         note(f"Study {study.name!r}, at epsilon {study.epsilon:g}.")
         reading = _read(file, layout, form, study)
-        note_reading(reading, study.domain, study.group_names, missing)
+        # Looking for near labels takes a time that the aggregator could measure, and inflate.
+        note_reading(reading, study.domain, study.group_names, missing, hints=dry_run)
+        readings.append((study, reading))
+        return reading.people
+
+    def approve(preview: Preview) -> None:
+        if preview.beyond_plan:
+            confirm("Go on, with more people than planned?", yes, "nothing new was sent")
+
+    with (
+        scratch_copy(ledger) if dry_run else nullcontext(ledger) as in_use,
+        closing(Participant(server, study_id, token, Settings(in_use, **arguments))) as participant,
+    ):
         if dry_run:
-            show_dry_run(study, reading, client._preview(news, reading.people, missing), as_json)
+            preview = participant.preview(read, missing)
+            show_dry_run(*readings[0], preview, as_json)
             return
-        receipt = client._take_part(study, reading.people, missing, wait)
+        receipt = participant.answer_for_many(read, missing, wait, approve)
     if as_json:
         say_json(dataclasses.asdict(receipt))
     else:
@@ -126,7 +141,13 @@ def _show_receipt(receipt: Receipt, waited: bool) -> None:
     if receipt.earlier:
         say(f"{receipt.earlier:,} people had answered before, and were not asked again.")
     if receipt.late:
-        say(f"{receipt.late:,} views arrived after their round closed, and do not count.")
+        say(
+            f"{receipt.late:,} views arrived when their round was closed or full, and do not count."
+        )
     if receipt.unasked:
-        why = "the study ended first" if waited else "if another round opens, run this again"
+        why = (
+            "the study ended first, or is full"
+            if waited
+            else "if another round opens, run this again"
+        )
         say(f"{receipt.unasked:,} people have not answered: {why}.")

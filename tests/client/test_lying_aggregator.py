@@ -2,43 +2,14 @@
 
 import json
 from base64 import b64decode
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
-from harness import Mock, specification
+from announcing import STUDY_ID, UNARY, announcement, saying
 from ldptest import AggregatorError, Client, LdptestError, PrivacyError
-from ldptest_protocol.study import Study
 
-STUDY_ID = "0123456789abcdef"
 VALUES = ["a", "b", "c", None] * 5
-UNARY = {"kind": "unary", "categories": 3}
-
-
-def announcement(number=1, query=UNARY, last=False, **fields):
-    study = specification(**fields)
-    return {
-        "id": STUDY_ID,
-        "study": study,
-        "digest": Study.parse(study).digest,
-        "state": "collecting",
-        "round": {"number": number, "percent": 100 if last else 50, "asks": [{"query": query}]},
-        "needed": {},
-    }
-
-
-@contextmanager
-def saying(*script, reply=(200, {"accepted": 1, "repeated": 0})):
-    """Announces the script's next entry after each upload."""
-
-    def answer(request):
-        if request.command == "POST":
-            return reply
-        return 200, script[min(len(mock.bodies), len(script) - 1)]
-
-    with Mock(answer) as mock:
-        yield mock
 
 
 def submit(mock, values=VALUES, wait=True, **options):
