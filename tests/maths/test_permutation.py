@@ -4,6 +4,7 @@ import tracemalloc
 from collections import Counter
 from fractions import Fraction
 
+import numkong
 import numpy as np
 import pytest
 from hypothesis import given
@@ -130,22 +131,35 @@ def test_every_way_of_relabelling_gives_hypergeometric_columns(people, width, rn
     assert oracles.follows(counts, np.diff([0, *law.cdf(cuts), 1]))
 
 
+@pytest.fixture(params=[name for name, has in numkong.get_capabilities().items() if has])
+def kernel(request):
+    """Each instruction set that this processor has, with no other but the plain one."""
+    present = {name for name, has in numkong.get_capabilities().items() if has}
+    others = present - {"serial", request.param}
+    for name in others:
+        numkong.disable_capability(name)
+    yield
+    for name in others:
+        numkong.enable_capability(name)
+
+
 @pytest.mark.parametrize(("people", "width"), [(1, 1), (65, 9), (70_000, 70), (140_000, 3)])
-def test_masked_sums_are_the_masks_times_the_views(people, width, rng):
+def test_masked_sums_are_the_masks_times_the_views(people, width, rng, kernel):
     views, chosen = rng.random((people, width)) < 0.5, rng.random((7, people)) < 0.5
     views[:, 0] = chosen[0] = True
-    sums = columns.masked_sums(columns.transpose(pack(views), width), masks.to_words(chosen))
+    sums = columns.Columns(pack(views), width).sums(masks.to_words(chosen))
     assert np.array_equal(sums, chosen.astype(np.float32) @ views.astype(np.float32))
+    assert np.array_equal(columns.column_sums(pack(views), width), sums[0])
 
 
 @pytest.mark.parametrize("width", [8, 20], ids=["counted", "masks"])
-def test_a_seed_gives_one_answer_whatever_the_tiles_and_threads(width, rng, monkeypatch):
+def test_a_seed_gives_one_answer_whatever_the_blocks_and_threads(width, rng, monkeypatch):
     x, y = rng.random((2, 20_000, width)) < 0.4
     expected = permutation_test(x, y, n_resamples=499, rng=7)
-    for threads, tile in [(1, 200), (3, 2**20)]:
+    for threads, block in [(1, 200), (3, 2**20)]:
         monkeypatch.setattr(reports, "THREADS", threads)
-        monkeypatch.setattr(reports, "MASKS_PER_PASS", tile)
-        monkeypatch.setattr(columns, "WORDS_PER_TILE", tile)
+        monkeypatch.setattr(reports, "MASKS_PER_PASS", block)
+        monkeypatch.setattr(columns, "_BITS_PER_BLOCK", block)
         assert permutation_test(x, y, n_resamples=499, rng=7) == expected
     assert permutation_test(x, y, n_resamples=499, rng=8) != expected
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldptest_inference.permutation import masks, strata
-from ldptest_inference.permutation.columns import column_sums, masked_sums, transpose
+from ldptest_inference.permutation.columns import Columns, column_sums
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.views import Packed, unpack
@@ -95,7 +95,7 @@ class PackedReports(Reports):
     def enumerate(self) -> Integers | None:
         if not masks.can_enumerate(sum(self.sizes), self.sizes[0]):
             return None
-        return masked_sums(self._columns(), masks.all_masks(sum(self.sizes), self.sizes[0]))
+        return self._columns().sums(masks.all_masks(sum(self.sizes), self.sizes[0]))
 
     def relabel(self, resamples: int, seed: Seed) -> Iterator[Sums]:
         if self._width <= _WIDEST_COUNTED:
@@ -116,15 +116,15 @@ class PackedReports(Reports):
         packed = codes.astype(f"<u{size}")[:, None].view(np.uint8)
         return unpack(packed, self._width).astype(np.int64), counts[codes]
 
-    def _columns(self) -> masks.Words:
-        return transpose(np.concatenate(self._groups), self._width)
+    def _columns(self) -> Columns:
+        return Columns(np.concatenate(self._groups), self._width)
 
     def _relabel_by_masks(self, resamples: int, seed: Seed) -> Iterator[Sums]:
         people, columns = sum(self.sizes), self._columns()
 
         def work(together: list[tuple[int, Seed]]) -> Integers:
             drawn = [masks.draw_masks(people, self.sizes[0], *batch) for batch in together]
-            return masked_sums(columns, np.concatenate(drawn))
+            return columns.sums(np.concatenate(drawn))
 
         batches = masks.batches(people, resamples, seed)
         step = -(-MASKS_PER_PASS // batches[0][0])
