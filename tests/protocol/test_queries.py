@@ -17,6 +17,7 @@ from ldptest_protocol.queries import (
     SubsetQuery,
     UnaryQuery,
     laplace,
+    subset,
 )
 from ldptest_protocol.randomness import SCALE
 from ldptest_protocol.scores import SeriesScore, TableScore
@@ -118,6 +119,21 @@ def test_tied_keys_never_change_a_subsets_size(randomness):
     query = SubsetQuery(categories=4096, size=1100)
     views = query.answer(np.arange(300), 1.0, randomness)
     assert set(unpack(views, 4096).sum(axis=1)) == {1100}
+
+
+@pytest.mark.parametrize(("width", "size"), [(1025, 512), (4095, 2), (4095, 1100), (4095, 2048)])
+def test_a_long_rows_cut_is_the_one_that_sorting_gives(width, size, rng):
+    keys = rng.integers(2**16, size=(300, width), dtype=np.uint16)
+    sizes = size - rng.integers(2, size=300)
+    assert np.array_equal(subset._cuts(keys, sizes), np.sort(keys)[np.arange(300), sizes - 1])
+
+
+def test_wide_subsets_stay_uniform_when_cuts_often_miss(monkeypatch, randomness):
+    monkeypatch.setattr(subset, "_NEAR", 2)
+    query = SubsetQuery(categories=1100, size=300)
+    views = unpack(query.answer(np.full(4000, 7), 1.0, randomness), 1100)
+    assert set(views.sum(axis=1)) == {300}
+    assert follows(np.delete(views.sum(axis=0), 7), np.full(1099, 1 / 1099))
 
 
 HOSTILE = TableScore(values=[-1e12, -0.3, 0.0, 0.1, 1e12])

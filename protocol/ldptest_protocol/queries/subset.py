@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ldptest_protocol.domains import Categorical, Continuous, Domain
@@ -18,6 +19,12 @@ from ldptest_protocol.thresholds import exp_below
 from ldptest_protocol.views import Packed
 
 Position = Annotated[Real, Field(ge=0, le=1)]
+
+_KEYS = 2**16
+# Sorting longer rows of keys costs more than counting first.
+_WIDEST_SORTED = 1024
+# About this many keys on either side of a guess are sorted. The guess is off by about three.
+_NEAR = 32
 
 
 @lru_cache(maxsize=256)
@@ -75,15 +82,39 @@ class Selection(BaseQuery, ABC):
 
 
 def _subsets(width: int, sizes: Integers, randomness: Randomness) -> Bits:
-    """Uniform subsets of these sizes: the lowest random keys, drawn again if tied at the cut."""
+    """Uniform subsets of these sizes: the lowest random keys, drawn again if the cut misses.
+
+    A cut ignores which place holds which key, so all subsets of a size are equally likely.
+    """
     count = len(sizes) * width
     keys = randomness.words(-(-count // 4)).view("<u2")[:count].reshape(-1, width)
-    cuts = np.take_along_axis(np.sort(keys, axis=1), sizes[:, None] - 1, axis=1)
-    chosen: Bits = keys <= cuts
-    tied = np.flatnonzero(np.count_nonzero(chosen, axis=1) != sizes)
-    if tied.size:
-        chosen[tied] = _subsets(width, sizes[tied], randomness)
+    chosen: Bits = keys <= _cuts(keys, sizes)[:, None]
+    missed = np.flatnonzero(_count(chosen) != sizes)
+    if missed.size:
+        chosen[missed] = _subsets(width, sizes[missed], randomness)
     return chosen
+
+
+def _cuts(keys: NDArray[np.uint16], sizes: Integers) -> NDArray[np.uint16]:
+    """The key of rank `sizes` in each row. In a long row, only keys near a guess are sorted."""
+    people, width = keys.shape
+    if width <= _WIDEST_SORTED:
+        return np.sort(keys, axis=1)[np.arange(people), sizes - 1]
+    low, ahead = np.zeros((people, 1), np.uint16), sizes
+    for margin in (0, 0, _NEAR):
+        guess = low + (ahead - margin)[:, None] * _KEYS // width
+        low = np.maximum(guess, 0).astype(np.uint16)
+        ahead = sizes - _count(keys < low)
+    near = np.flatnonzero(keys - low <= 2 * _NEAR * _KEYS // width)
+    # Row by row, and by key within a row. The last entry is there so that there is one.
+    ranked = np.append(np.sort(near // width * _KEYS + keys.ravel()[near]), people * _KEYS)
+    starts = np.searchsorted(ranked, np.arange(people) * _KEYS)
+    return (ranked.take(starts + ahead - 1, mode="clip") % _KEYS).astype(np.uint16)
+
+
+def _count(bits: Bits) -> NDArray[np.uint16]:
+    counts: NDArray[np.uint16] = bits.view(np.uint8).sum(axis=1, dtype=np.uint16)
+    return counts
 
 
 class SubsetQuery(Selection):
