@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,14 @@ from ldptest._cli import options
 from ldptest._cli.reading import groups_options, read_groups
 from ldptest._cli.results import follow, html_option, refuse_to_replace, save_html, show_result
 from ldptest._cli.terminal import note
+from ldptest._cli.value_lists import split_values
 from ldptest._rehearsal import rehearse
 from ldptest_client._table import is_standard_input
 from ldptest_inference.course import Course
+from ldptest_protocol.domains import Categorical
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.labels import quote
+from ldptest_protocol.study import Study
 
 _SETTINGS = (
     "epsilon",
@@ -28,12 +34,22 @@ _SETTINGS = (
     "beta",
     "truncation_constant",
 )
+_value_name_option = click.option(
+    "--value-name",
+    "value_names",
+    type=options.text,
+    multiple=True,
+    metavar="NAME",
+    help="What the result calls the value; one for each --column.  [default: the column's name]",
+)
 
 
 @click.command()
 @click.argument("file", type=options.data_file)
 @groups_options
 @click.option("--epsilon", type=float, required=True, help="Each person's privacy loss.")
+@options.question_options
+@_value_name_option
 @click.option("--method", default="auto", show_default=True, metavar="NAME", help="The test.")
 @click.option("--alpha", type=float, default=0.05, show_default=True, help="The test's level.")
 @click.option("--n-resamples", type=int, help="Force this many relabellings.")
@@ -43,40 +59,85 @@ _SETTINGS = (
 @click.option("--truncation-constant", type=float, help="Scales the paper's truncation levels.")
 @html_option
 @options.as_json
-def run(file: Path, html: Path | None, as_json: bool, title: str = "", **arguments: Any) -> None:
+def run(
+    file: Path,
+    value_names: tuple[str, ...],
+    html: Path | None,
+    as_json: bool,
+    title: str = "",
+    **arguments: Any,
+) -> None:
     """Rehearse a study on a file that you already hold.
 
     Starts an aggregator and a client process for each group on loopback, runs the study over
-    HTTP, prints the result and cleans up.
+    HTTP, prints the result and cleans up. With --live, the rows come as one-time visitors, in
+    random order.
     """
     refuse_to_replace(sys.stdin.buffer if is_standard_input(file) else file, html)
-    settings = {name: arguments.pop(name) for name in _SETTINGS}
+    settings = {name: arguments.pop(name) for name in (*_SETTINGS, *options.QUESTION_SETTINGS)}
     read = read_groups(file, **arguments)
-    study = make_study(read.sizes, read.domain.model_dump(), control=read.control, **settings)
-    note(f"Running method {Course(study).method} over HTTP, with a client process for each group.")
+    names = _value_names(value_names, arguments["columns"])
+    if value_names:
+        settings["value_name"] = names[0] if len(names) == 1 else names
+    domain = read.domain.model_dump()
+    study = make_study(read.sizes, domain, columns=names, control=read.control, **settings)
+    if settings["scores"] and arguments["categories"] is None:
+        _note_scores(study)
+    clients = "each row as a visitor" if study.is_live else "a client process for each group"
+    note(f"Running method {Course(study).method} over HTTP, with {clients}.")
     # Leave through the clean-up code when asked to stop.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     result = rehearse(study, read.people.of_rows(read.answering), follow)
-    columns = arguments["columns"]
-    result = with_caveats(result, study.domain, read.by_group(), columns)
-    show_result(result, as_json, columns)
+    result = with_caveats(result, study, read.by_group(), names)
+    show_result(result, as_json, names)
     if html:
-        title = title or f"{', '.join(columns)} by {arguments['group_column']}"
-        save_html(html, title, study, result, columns)
+        title = title or f"{', '.join(names)} by {_named(arguments['group_column'])}"
+        save_html(html, title, study, result, names)
+
+
+def _value_names(given: Sequence[str], columns: Sequence[str]) -> list[str]:
+    # A lone column's name may hold a comma without quotes.
+    names = split_values(given[0]) if len(given) == 1 < len(columns) else list(given)
+    if given and len(names) != len(columns):
+        raise InvalidInputError("give one --value-name for each --column")
+    return names or [_named(column) for column in columns]
+
+
+def _named(column: str) -> str:
+    """A column that is taken by its number must not read as a value."""
+    name = " ".join(column.split())
+    return f"column {name}" if name.isdecimal() else name
+
+
+def _note_scores(study: Study) -> None:
+    assert isinstance(study.domain, Categorical)
+    pairs = zip(study.domain.categories, study.scores or (), strict=True)
+    listed = ", ".join(f"{quote(label)} {score:g}" for label, score in pairs)
+    note(f"The scores are {listed}. To choose their order, give --categories.", "yellow")
 
 
 @click.command(short_help="Run a study on real data that ships with ldptest.")
 @click.option("--epsilon", type=float, default=1.0, show_default=True, help="The privacy loss.")
 @click.option("--method", default="auto", show_default=True, help="The test.")
+@options.question_options
+@click.option("--control", metavar="NAME", help="child or adult: the other is compared with it.")
+@_value_name_option
 @html_option
 @options.as_json
 @click.pass_context
 def demo(context: click.Context, /, **settings: Any) -> None:
     """Run a study on real data: is self-rated health the same for children and adults?
 
-    The data are 5,912 people of the RAND Health Insurance Experiment.
+    The data are 5,912 people of the RAND Health Insurance Experiment. A mean scores health from 4
+    (excellent) to 1 (poor). A shift needs numbers, so it compares medical spending.
     """
     title = "Self-rated health of children and adults"
+    value = {"columns": ("health",), "categories": "excellent,good,fair,poor", "bounds": ()}
+    if settings["question"] == "mean":
+        settings["scores"] = settings["scores"] or (4, 3, 2, 1)
+    elif settings["question"] == "shift":
+        title = "Medical spending of children and adults"
+        value = {"columns": ("spending",), "bounds": ((0, 40_000),)}
     note(f"{title}, from the RAND Health Insurance Experiment.")
     with resources.as_file(resources.files("ldptest") / "data" / "randhie.csv") as file:
         context.invoke(
@@ -85,8 +146,6 @@ def demo(context: click.Context, /, **settings: Any) -> None:
             title=title,
             group_column="age_group",
             groups=("child", "adult"),
-            columns=("health",),
-            categories="excellent,good,fair,poor",
-            bounds=(),
+            **value,
             **settings,
         )
