@@ -1,6 +1,6 @@
 """The result of a study, as stored, sent and returned to Python."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -119,3 +119,28 @@ class Result(Reply):
     looks: tuple[Look, ...] = Field(default=(), description="Those taken, if it had several.")
     stopped_early: bool = False
     revision: int = Field(default=1, repr=False, description="Which rules computed this result.")
+
+    # The display package imports this module, so these import it only when they are called.
+
+    def __repr__(self) -> str:
+        from ldptest_inference.display.text import summary
+
+        return summary(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from ldptest_inference.display.notebook import fragment
+
+        return fragment(self)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """A flat row for each comparison, as `pandas.DataFrame` and `polars.DataFrame` take them.
+
+        `group` is the first and `against` the second. Each interval of the effect gives three
+        columns, such as `difference`, `difference_low` and `difference_high`, which are None if
+        there is no effect. Shares and lifts are fractions.
+        """
+        from ldptest_inference.display.contrasts import records
+
+        return records(self)

@@ -12,16 +12,12 @@ from rich.progress import TaskID
 from ldptest._cli import options
 from ldptest._cli.terminal import note, plain, progress_bars, say, say_json, say_table
 from ldptest._operator import Operator
+from ldptest_inference.display import estimates, text
+from ldptest_inference.display.contrasts import Contrast
+from ldptest_inference.display.digits import format_pvalue
+from ldptest_inference.display.table import effect_tables
+from ldptest_inference.display.wording import describe, effects_caption
 from ldptest_inference.result import Result
-from ldptest_inference.wording import (
-    describe,
-    estimates_caption,
-    format_difference,
-    format_pvalue,
-    is_clear,
-    label_of,
-    leading_estimates,
-)
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.study import Study
 
@@ -107,11 +103,19 @@ def show_result(result: Result, as_json: bool, columns: Sequence[str] = ()) -> N
         say_json(result)
         return
     words = describe(result)
-    say(words.decision, "bold")
-    say(words.meaning)
-    say()
-    for fact in words.facts:
-        say(f"  {fact.label:<14}{fact.value}" + (f" ({fact.note})" if fact.note else ""))
+    say(words.headline, "bold")
+    for paragraph in words.details:
+        say(paragraph)
+    if tables := effect_tables(result):
+        for block in (text.plot_text(result), *map(text.table_text, tables)):
+            say(f"\n{block}")
+        say(effects_caption(result), "dim")
+    for each in words.notes:
+        say(f"\nNote: {each}")
+    say(f"\n{words.meaning}\n\n{text.facts_text(words.facts)}")
+    for contrast in estimates.with_estimates(result):
+        say()
+        _show_estimates(contrast, result.alpha, columns)
     if result.subtests:
         say()
         say_table(
@@ -122,22 +126,21 @@ def show_result(result: Result, as_json: bool, columns: Sequence[str] = ()) -> N
                 for test in result.subtests
             ),
         )
-    if result.estimates:
-        say()
-        _show_estimates(result, columns)
     for warning in result.warnings:
         say(f"\nWarning: {warning}", "yellow")
 
 
-def _show_estimates(result: Result, columns: Sequence[str]) -> None:
-    shown = leading_estimates(result)
+def _show_estimates(contrast: Contrast, alpha: float, columns: Sequence[str]) -> None:
+    shown = estimates.leading(contrast)
+    has_shares = all(each.first and each.second for each in shown)
     rows = []
     for each in shown:
         shares = [f"{share.estimate:.1%}" for share in (each.first, each.second) if share]
-        difference = "{} ({})".format(*format_difference(each))
-        rows.append([label_of(each, columns), *shares, difference, "*" * is_clear(each)])
-    groups = list(result.people) if shown[0].first else []
-    say_table(["Estimate", *groups, "Difference (interval)", ""], rows)
-    say(estimates_caption(result, len(shown)), "dim")
-    if any(map(is_clear, shown)):
+        gap, label = estimates.difference_of(each), estimates.label_of(each, columns)
+        mark = "*" * estimates.is_clear(each)
+        rows.append([label, *shares * has_shares, gap.value, gap.interval, mark])
+    groups = [contrast.first, contrast.second] * has_shares
+    say_table(["Estimate", *groups, "Difference", "Interval", ""], rows)
+    say(estimates.caption(contrast, alpha), "dim")
+    if any(map(estimates.is_clear, shown)):
         say("* The interval excludes zero.", "dim")

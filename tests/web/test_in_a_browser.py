@@ -88,7 +88,8 @@ def test_from_signing_in_to_a_saved_result(page, aggregator, tmp_path):
         expect(page.locator(".tally")).to_have_text(["500 of 500", "0 of 500"])
         expect(page.get_by_text("Sample ratio mismatch")).to_be_visible()
         holders.append(start_holder(send, SECOND, LABELS[1], tmp_path, "second.csv"))
-        expect(page.locator(".decision h2")).to_contain_text(f"differ: {FIRST} and {SECOND} do")
+        expect(page.locator(".decision h2")).to_contain_text(FIRST)
+        expect(page.locator(".decision")).to_contain_text("The groups differ")
         assert [holder.wait(60) for holder in holders] == [0, 0]
     finally:
         for holder in holders:
@@ -96,7 +97,7 @@ def test_from_signing_in_to_a_saved_result(page, aggregator, tmp_path):
             holder.wait()
     assert not (tmp_path / "made").exists()
 
-    expect(page.locator(".forest .label bdi")).to_have_text(LABELS)
+    expect(page.locator(".estimate .label bdi")).to_have_text(LABELS)
     rows = page.locator(".estimate")
     zero = rows.locator(".zero").first.bounding_box()["x"]
     dots = [dot.bounding_box()["x"] for dot in rows.locator("circle").all()]

@@ -1,5 +1,6 @@
 """A result's plots, and the file that holds them."""
 
+import html
 import json
 import re
 import subprocess
@@ -52,7 +53,10 @@ def test_every_methods_result_is_drawn(method, domain):
     x, y = np.zeros(400, int), np.arange(400) % 2
     result = two_sample_test(x, y, epsilon=2, method=method, rng=0, **domain)
     text = saved(result)
-    assert [label for _, label in plotted(text)] == [each.label for each in result.estimates]
+    is_rate = result.effect and result.effect.kind == "rate"
+    labels = [each.label for each in result.estimates if not is_rate]
+    assert [html.unescape(label) for _, label in plotted(text)] == labels
+    assert ('class="forest effect"' in text) == bool(result.effect)
     assert 'class="observed"' in text
     assert all(f"<td>{test.name}</td>" in text for test in result.subtests)
 
@@ -61,7 +65,7 @@ def test_an_interval_is_drawn_to_scale_and_coloured_only_if_it_excludes_zero():
     text = saved(with_differences((0.1, 0.2, 0.4), (-0.2, -0.1, 0.1), (-0.4, -0.3, -0.2)))
     assert [side for side, _ in plotted(text)] == ["first", "unclear", "second"]
     assert 'x1="61.25%" x2="95.0%"' in text and 'cx="72.5%"' in text
-    assert '<text x="72.5%" y="18">+20%</text>' in text
+    assert '<text x="72.5%" y="18">+20</text>' in text
 
 
 def test_of_4096_estimates_the_clear_one_leads_and_all_are_listed():

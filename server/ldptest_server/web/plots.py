@@ -4,53 +4,101 @@ Horizontal positions are percentages, so a plot fits any screen while its text k
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ldptest_inference.result import Estimate, Histogram
-from ldptest_inference.wording import is_share
+from ldptest_inference.display.digits import Span
+from ldptest_inference.display.scale import Scale
+from ldptest_inference.result import Effect, Estimate, Histogram, Interval
 
-_MOST_TICKS = 6
+Ticks = list[tuple[float, str]]
+
 # A statistic further than this many widths of the law from it is drawn past a break in the axis.
 _FARTHEST = 1.5
 # Where the axis breaks, and where such a statistic is drawn, in percent.
 _BREAK, _PAST_BREAK = 78.0, 92.0
+# As many as fit a phone.
+_MOST_THRESHOLDS_NAMED = 7
+_ARM_COLOURS = ("first", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+
+
+def colours(names: Sequence[str], control: str | None = None) -> dict[str, str]:
+    """A CSS class for each group. The control, or else the last group, is always the second."""
+    second = control or names[-1]
+    arms = (name for name in names if name != second)
+    return dict(zip(arms, _ARM_COLOURS, strict=False)) | {second: "second"}
+
+
+def _ticks(scale: Scale, label: Callable[[float], str]) -> Ticks:
+    return [(scale(at), label(at)) for at in scale.ticks()]
 
 
 @dataclass(frozen=True)
-class Scale:
-    low: float
-    high: float
-    # The percentages at which the two ends are drawn.
-    left: float = 5.0
-    right: float = 95.0
-
-    def __call__(self, value: float) -> float:
-        along = (value - self.low) / (self.high - self.low)
-        return round(self.left + along * (self.right - self.left), 2)
-
-    def ticks(self, label: Callable[[float], str]) -> list[tuple[float, str]]:
-        """The positions and labels of a few round values."""
-        least = (self.high - self.low) / _MOST_TICKS
-        power = 10.0 ** math.floor(math.log10(least))
-        step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor > least)
-        multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [(self(multiple * step), label(multiple * step)) for multiple in multiples]
-
-
-@dataclass(frozen=True)
-class Differences:
+class Axis:
     scale: Scale
-    ticks: list[tuple[float, str]]
+    ticks: Ticks
 
 
-def differences(estimates: Sequence[Estimate]) -> Differences:
+def differences(spans: Iterable[Span | None]) -> Axis:
     """One axis for all the intervals, with zero in the middle."""
-    reach = max(max(-each.difference.low, each.difference.high) for each in estimates) or 1.0
-    scale = Scale(-reach, reach)
-    factor, unit = (100, "%") if is_share(estimates[0]) else (1, "")
-    return Differences(scale, scale.ticks(lambda at: f"{at * factor:+g}{unit}" if at else "0"))
+    scale = Scale.around_zero(filter(None, spans))
+    return Axis(scale, _ticks(scale, lambda at: f"{at:+,.8g}" if at else "0"))
+
+
+def levels(effect: Effect) -> Scale:
+    """An axis from zero for the two groups' own values, with their intervals."""
+    ends = [0, *(end for each in (effect.first, effect.second) for end in (each.low, each.high))]
+    return Scale(min(ends), max(ends) if any(ends) else 1, left=1, right=99)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points of an SVG whose sides run from 0 to 100."""
+
+    line: str
+    band: str
+
+
+@dataclass(frozen=True)
+class Distributions:
+    axis: int
+    curves: tuple[Curve, Curve]
+    ticks: Ticks
+
+
+def points(positions: Iterable[float], shares: Iterable[float]) -> str:
+    pairs = zip(positions, shares, strict=True)
+    return " ".join(f"{x:.2f},{100 - 100 * share:.2f}" for x, share in pairs)
+
+
+def distributions(estimates: Sequence[Estimate]) -> list[Distributions]:
+    """Both groups' distribution functions, for each axis that has them.
+
+    Thresholds are evenly spaced whatever their values, since they crowd where the people are.
+    """
+    by_axis: dict[int, list[tuple[float, Interval, Interval]]] = {}
+    for each in estimates:
+        if each.axis is not None and each.threshold is not None and each.first and each.second:
+            by_axis.setdefault(each.axis, []).append((each.threshold, each.first, each.second))
+    drawn = []
+    for axis, rows in by_axis.items():
+        if len(rows) > 1:
+            thresholds, first, second = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
+            positions = [*map(Scale(0, len(rows) - 1), range(len(rows)))]
+            ticks = [(x, f"{at:,.10g}") for x, at in zip(positions, thresholds, strict=True)]
+            named = min(_MOST_THRESHOLDS_NAMED, 36 // max(len(label) + 1 for _, label in ticks))
+            curves = _curve(positions, first), _curve(positions, second)
+            drawn.append(Distributions(axis, curves, ticks[:: math.ceil(len(rows) / named)]))
+    return drawn
+
+
+def _curve(positions: list[float], shares: Sequence[Interval]) -> Curve:
+    outline = [share.high for share in shares] + [share.low for share in reversed(shares)]
+    return Curve(
+        points(positions, (share.estimate for share in shares)),
+        points(positions + positions[::-1], outline),
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +114,7 @@ class Bar:
 @dataclass(frozen=True)
 class Law:
     bars: list[Bar]
-    ticks: list[tuple[float, str]]
+    ticks: Ticks
     observed: float
     broken_at: float | None = None
 
@@ -87,7 +135,7 @@ def law(histogram: Histogram, statistic: float) -> Law:
             for start, end in pairwise(cuts)
             if share
         ]
-    return Law(bars, scale.ticks("{:g}".format), observed, _BREAK if broken else None)
+    return Law(bars, _ticks(scale, "{:g}".format), observed, _BREAK if broken else None)
 
 
 def _single_value(value: float, statistic: float) -> Law:

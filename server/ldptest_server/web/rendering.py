@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ldptest_inference import wording
+from ldptest_inference.display import contrasts, digits, estimates, wording
 from ldptest_inference.result import Result
 from ldptest_protocol.study import Study
 from ldptest_server.web import plots
@@ -41,6 +41,7 @@ def _with_code(text: str) -> Markup:
 
 
 def _moment(when: datetime) -> str:
+    when = when.astimezone(UTC)
     return f"{when.day} {when:%b %Y, %H:%M} UTC"
 
 
@@ -63,11 +64,14 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals.update(asset_url=_asset_url, plots=plots, wording=wording)
-_TEMPLATES.tests.update(clear=wording.is_clear)
+_TEMPLATES.globals.update(
+    asset_url=_asset_url, plots=plots, wording=wording, contrasts=contrasts, estimates=estimates
+)
+_TEMPLATES.tests.update(clear=estimates.is_clear)
 _TEMPLATES.filters.update(
     percent="{:.1%}".format,
     count="{:,}".format,
+    pvalue=digits.format_pvalue,
     number="{:,.12g}".format,
     moment=_moment,
     duration=_duration,
@@ -88,7 +92,7 @@ def result_file(title: str, study: Study, result: Result, columns: Sequence[str]
         title=title,
         study=study,
         result=result,
-        columns=columns,
+        columns=study.value_names or columns,
         saved_at=datetime.now(UTC),
         style=Markup(style),
         style_hash=base64.b64encode(_sha256(style)).decode(),
