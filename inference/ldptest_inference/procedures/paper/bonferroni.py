@@ -49,6 +49,9 @@ class Bonferroni(Procedure):
             merged += [Ask(query=ask.query, weight=weight) for ask in asks]
         return merged
 
+    def warnings(self, history: History) -> Sequence[str]:
+        return [warning for test, own in self._split(history) for warning in test.warnings(own)]
+
     def conclude(self, history: History, seed: Seed) -> Finding | None:
         parts: list[Part] = []
         adjusted = []

@@ -1,18 +1,27 @@
 """The paper's tests for categories (sections 4.1 and 4.2)."""
 
 import math
+from abc import ABC
 from collections.abc import Sequence
 
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_inference.procedures.base import HALVES, Answers, History, SingleTest, category_count
+from ldptest_inference.result import Effect
+from ldptest_inference.share_effects import clearest_set
 from ldptest_protocol.queries import BitQuery, UnaryQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.scores import TableScore
 from ldptest_protocol.thresholds import bit_gain
 
 
-class UnaryTest(SingleTest):
+class _CategoricalTest(SingleTest, ABC):
+    def effect(self, history: History) -> Effect:
+        """Round one is unary in both tests."""
+        return clearest_set(self.study, history[0][0])
+
+
+class UnaryTest(_CategoricalTest):
     """Everyone sends a unary-encoded view, and the U-statistic compares the groups."""
 
     def asks(self, history: History) -> Sequence[Ask]:
@@ -22,7 +31,7 @@ class UnaryTest(SingleTest):
         return u_test(answers.reports, resampling)
 
 
-class TruncatedBitTest(SingleTest):
+class TruncatedBitTest(_CategoricalTest):
     """Half estimate the difference of the shares; the rest send one bit of it at their value."""
 
     percents = HALVES

@@ -22,6 +22,11 @@ from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import bit_gain
 
 _PLACE_VALUES = 2 ** np.arange(laplace.WIDTH - 1, -1, -1)
+_PERIODIC = (
+    "This method's basis is periodic, so it cannot tell the lower bound from the upper: it sees no "
+    "difference between values at one end and values at the other. If both ends hold values, use "
+    "method auto."
+)
 
 
 class SeriesTest(SingleTest, ABC):
@@ -31,6 +36,9 @@ class SeriesTest(SingleTest, ABC):
         super().__init__(study, share)
         self.terms = tuple(terms)
         self.bound = basis.bound(len(terms[0]))
+
+    def warnings(self, history: History) -> Sequence[str]:
+        return (_PERIODIC,)
 
     def _require(self, people: int, purpose: str) -> None:
         """Refuse unless the smaller group gives this test `people` in its first round."""
