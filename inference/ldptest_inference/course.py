@@ -63,6 +63,11 @@ class Course:
             self._procedures[share] = procedure
         return self._procedures[share]
 
+    def replace_procedure(self, procedure: Procedure) -> None:
+        """For a study with one look, as when replaying another processor's rounding."""
+        procedure.revision = self.revision
+        self.procedure = self._procedures[Fraction(1)] = procedure
+
     @property
     def notes(self) -> list[str]:
         """What to tell whoever creates the study."""

@@ -4,11 +4,13 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
 from ldptest_inference.course import Course
+from ldptest_inference.procedures.auto.roundings import other_roundings
 from ldptest_inference.replies import Collected, PackedReplies, Transcript
 from ldptest_inference.result import REVISION, Result
 from ldptest_protocol.errors import InvalidInputError, LdptestError, explain
@@ -122,7 +124,19 @@ def verify(export: Export) -> Result:
         raise VerificationError("the specification does not have the export's digest")
     if export.result.revision > REVISION:
         raise InvalidInputError("this export's result comes from a later ldptest")
-    result = _replay(export, export.result.revision)
+    course = Course(export.study, export.method, export.result.revision)
+    try:
+        return _matching(export, _replay(export, course))
+    except VerificationError:
+        first_round = export.rounds[0].collected(export.study, 1)
+        for procedure in other_roundings(course.procedure, first_round, export.result):
+            course.replace_procedure(procedure)
+            with suppress(VerificationError):
+                return _matching(export, _replay(export, course))
+        raise
+
+
+def _matching(export: Export, result: Result) -> Result:
     stored, computed = export.result.model_dump(), result.model_dump()
     # Wording may change between releases.
     for field in _fields_of(export.result) - {"reason", "warnings", "permutation_law"}:
@@ -137,8 +151,8 @@ def verify(export: Export) -> Result:
     return result.model_copy(update={"warnings": warnings})
 
 
-def _replay(export: Export, revision: int) -> Result:
-    course, seed = Course(export.study, export.method, revision), int(export.seed, 16)
+def _replay(export: Export, course: Course) -> Result:
+    seed = int(export.seed, 16)
     for count, closed in enumerate(export.rounds):
         asked = course.step(history_of(export.study, export.rounds[:count]), seed)
         if not (isinstance(asked, Round) and _agree(closed.round.model_dump(), asked.model_dump())):

@@ -16,6 +16,7 @@ from ldptest_inference.permutation.strata import Scores, expected_counts, rounde
 from ldptest_inference.procedures.auto.focused import FocusedTest
 from ldptest_inference.procedures.auto.multiscale import MultiscaleTest
 from ldptest_inference.procedures.base import Answers, Procedure
+from ldptest_inference.replies import Collected
 from ldptest_inference.result import Result
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.study import Study
@@ -31,7 +32,7 @@ _MOST_ROUNDINGS = 32
 
 
 def other_roundings(
-    procedure: Procedure, first_round: Sequence[Answers], stored: Result
+    procedure: Procedure, first_round: Sequence[Collected], stored: Result
 ) -> Iterator[Procedure]:
     """The procedure as other processors may have run it, where that could give `stored`."""
     if stored.revision != 1 or procedure.study.version != 1:
@@ -41,9 +42,13 @@ def other_roundings(
         upward.tie_break = -procedure.tie_break
         yield upward
     elif isinstance(procedure, MultiscaleTest) and stored.subtests:
+        # Scores can be fitted only to the queries that the procedure asks.
+        if [each.ask for each in first_round] != list(procedure.asks([])):
+            return
+        answered = [Answers(each.ask.query, each.replies.between([0], 1)) for each in first_round]
         found = (
             centred
-            for weighted in _with_other_weights(procedure.first_scores(first_round))
+            for weighted in _with_other_weights(procedure.first_scores(answered))
             for centred in _with_statistic(weighted, stored.subtests[0].statistic or 0)
         )
         for scores in itertools.islice(found, _MOST_ROUNDINGS):
@@ -77,9 +82,10 @@ def _with_statistic(scores: Scores, statistic: float) -> Iterator[Scores]:
     halves = sorted(halves, key=lambda row: abs(2 * (means[row] % 1) - 1))[:_MOST_HALVES]
     centre[halves] = [math.floor(means[row]) for row in halves]
     observed = replace(scores, centre=centre).observed
-    wanted = statistic / scores.step / scores.step
+    wanted = min(abs(statistic) / scores.step / scores.step, 1e100)
     missing = wanted - sum(each * each for each in observed.tolist())
-    for raised in _subsets(1.0 - 2 * observed[halves], missing, wanted * _STATISTIC_ERROR):
+    changes = (1 - 2 * observed[halves]).astype(np.float64)
+    for raised in _subsets(changes, missing, wanted * _STATISTIC_ERROR):
         other = centre.copy()
         other[halves] += raised
         yield replace(scores, centre=other)
