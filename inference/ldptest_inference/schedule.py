@@ -99,11 +99,11 @@ def _ends_of(percents: Sequence[int]) -> list[Fraction]:
 
 
 def _place_looks(count: int, stage_ends: Sequence[Fraction], start: Fraction) -> list[Fraction]:
-    """Evenly from `start`. A look near a stage's end moves to it, to save a short round."""
+    """Evenly from `start`. A look very near a stage's end moves to it, to save a tiny round."""
     step = (1 - start) / count
     places = []
     for look in range(1, count + 1):
         place = start + look * step
-        near = [end for end in stage_ends if -step / 2 < place - end <= step / 2]
+        near = [end for end in stage_ends if abs(place - end) <= step / 8]
         places.append(min(near, key=lambda end: abs(end - place), default=place))
     return places

@@ -11,7 +11,7 @@ from ldptest_inference.procedures.base import Answers
 from ldptest_inference.result import Effect
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.labels import loosen
-from ldptest_protocol.model import Bits
+from ldptest_protocol.model import Bits, Integers
 from ldptest_protocol.queries import UnaryQuery
 from ldptest_protocol.queries.subset import Selection
 from ldptest_protocol.study import Study
@@ -29,11 +29,15 @@ def _chances(answers: Answers, epsilon: float, columns: int) -> tuple[float, flo
 
 
 def set_effect(
-    study: Study, answers: Answers, columns: Bits, categories: Bits, alpha: float | None = None
+    study: Study, answers: Answers, columns: Bits, categories: Integers, alpha: float | None = None
 ) -> Effect:
-    """The share of `categories`, whose people's own choices are `columns` of the views."""
+    """The share of `categories`, whose people's own choices are `columns` of the views.
+
+    A label names only the first few of many categories, so the most telling should come first.
+    """
     assert isinstance(study.domain, Categorical)
-    labels = [study.domain.categories[index] for index in np.flatnonzero(categories)]
+    listed = categories if len(categories) > _MOST_NAMED else np.sort(categories)
+    labels = [study.domain.categories[index] for index in listed]
     is_rate, reports = study.domain.size == 2, answers.reports
     ones = reports.sums[:, columns].sum(axis=1)
     return effect_of(
@@ -71,7 +75,7 @@ def clearest_set(study: Study, answers: Answers) -> Effect:
     width = answers.query.width
     if width == 2:
         last = np.array([False, True])
-        return set_effect(study, answers, last, last)
+        return set_effect(study, answers, last, np.flatnonzero(last))
     first, second = answers.reports.means
     pooled = answers.reports.sums.sum(axis=0) / sum(answers.reports.sizes)
 
@@ -83,7 +87,7 @@ def clearest_set(study: Study, answers: Answers) -> Effect:
         return round(float(gap / spread / -NormalDist().inv_cdf(alpha / 2)), 10)
 
     columns, alpha = max(_candidates(answers, study.alpha), key=clearness)
-    return set_effect(study, answers, columns, columns, alpha)
+    return set_effect(study, answers, columns, np.flatnonzero(columns), alpha)
 
 
 def _candidates(answers: Answers, alpha: float) -> Iterator[tuple[Bits, float]]:

@@ -87,10 +87,11 @@ def test_an_arm_that_sends_nothing_does_not_hold_up_the_others():
 
 def test_looks_stop_several_arms_only_when_all_are_decided(rng):
     study = study_of([20_000] * 3, 2, control="C", looks=4)
-    (both,) = results(study, [[7, 3], [9, 1], [8, 2]], 1, rng)
-    (one,) = results(study, [[7, 3], [8, 2], [8, 2]], 1, rng)
-    assert both.stopped_early and not one.stopped_early
-    assert [each.reject for each in one.comparisons] == [True, False]
+    assert all(each.stopped_early for each in results(study, [[7, 3], [9, 1], [8, 2]], 5, rng))
+    found = results(study, [[7, 3], [8, 2], [8, 2]], 60, rng)
+    assert all(result.comparisons[0].reject for result in found)
+    assert at_most([result.comparisons[1].reject for result in found], 0.05)
+    assert at_most([result.stopped_early for result in found], 0.01)
 
 
 def test_the_papers_methods_keep_to_two_groups():

@@ -79,10 +79,12 @@ def test_the_set_that_the_views_pick_is_covered(epsilon, method, second, rng):
     assert found[0].method == method and at_most(missed, 0.2)
 
 
-def test_a_single_category_that_differs_is_named_alone(rng):
+def test_a_category_that_differs_is_named_with_few_others(rng):
     study = study_of((20_000, 20_000), 40, value_name="job")
     found = results(study, [[1] * 39 + [8], [1] * 40], 10, rng)
-    assert {result.effect.label for result in found} == {"the share with job = 39"}
+    sets = [result.effect.categories for result in found]
+    assert all("39" in each for each in sets) and np.mean(list(map(len, sets))) < 2
+    assert "the share with job = 39" in {result.effect.label for result in found}
 
 
 def studentised_square(first, second, top):

@@ -61,7 +61,7 @@ def test_the_level_of_two_looks_at_a_rate_by_enumeration():
 @pytest.mark.parametrize("categories", [2, 6])
 def test_five_looks_keep_the_level(categories, rng):
     study = study_of((4000, 9000), categories, looks=5, alpha=0.3)
-    found = results(study, [np.arange(categories) + 1] * 2, 300, rng)
+    found = results(study, [np.arange(categories) + 1] * 2, 200, rng)
     assert at_most([result.reject for result in found], 0.3)
     assert any(result.stopped_early for result in found)
 

@@ -94,20 +94,27 @@ class FocusedTest(TwoStageTest):
         """The levels above the division that round one expects to show most, in round two."""
         if len(history) == 1 or not can_test(history[1]):
             return clearest_set(self.study, history[0][0])
-        labels = _asked(history)
-        change, rate = self._evidence(history[0]).by_level(labels)
+        labels, evidence = _asked(history), self._evidence(history[0])
+        change, rate = evidence.by_level(labels)
         gap, chance = np.cumsum(change)[:-1], np.cumsum(rate)[:-1]
         division = np.round(gap**2 / (chance * (rate.sum() - chance)), 12).argmax()
         upper = np.arange(len(rate)) > division
         # Name the side with fewer categories.
         levels = upper if 2 * upper[labels].sum() <= len(labels) else ~upper
-        return set_effect(self.study, history[1][0], levels, levels[labels])
+        telling = np.argsort(-np.abs(evidence.difference), kind="stable")
+        return set_effect(self.study, history[1][0], levels, telling[levels[labels[telling]]])
 
 
 class ComposingFocusedTest(FocusedTest):
     """`focused` in protocol 2, where it serves looks and arms, and survives an empty round."""
 
     composes = True
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        if (study.looks or 1) > 1:
+            # With many categories the first stage can seldom stop a study by itself.
+            self.percents = (45, 100)
 
     def _labels(self, evidence: Evidence) -> Integers:
         labels = evidence.levels(self.tie_break)[0]

@@ -29,7 +29,7 @@ _OUTLIER_SIGNAL = 9.0
 _MOST_LEVELS = 6
 WEIGHT_STEPS = 1000
 # The part of its signal that a question keeps when it is made easier to read.
-_NEARLY = 0.97
+_NEARLY = 0.92
 
 
 @lru_cache(maxsize=64)
