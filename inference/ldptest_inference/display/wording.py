@@ -90,14 +90,15 @@ def _facts(result: Result) -> list[Fact]:
     return facts
 
 
+def _adjustments(result: Result) -> str:
+    return " and ".join(["arms"] * (len(result.comparisons) > 1) + ["looks"] * bool(result.looks))
+
+
 def _basis(result: Result) -> str:
     if result.pvalue is None:
         return ""
-    adjustments = ["arms"] * (len(result.comparisons) > 1) + ["looks"] * bool(result.looks)
-    if adjustments:
-        basis = (
-            "the least, " * ("arms" in adjustments) + f"adjusted for {' and '.join(adjustments)}"
-        )
+    if adjustments := _adjustments(result):
+        basis = "the least, " * (len(result.comparisons) > 1) + f"adjusted for {adjustments}"
     elif result.subtests:
         basis = f"combined over {len(result.subtests)} sub-tests"
     else:
@@ -114,9 +115,9 @@ def effects_caption(result: Result) -> str:
     caption = f"The difference is {first} minus {second}"
     if any(effect.relative for effect in effects):
         caption += f", and the lift is that as a percentage of {second}"
-    caption += f". Each interval has {format_percent(effects[0].confidence)} confidence"
-    if several or result.looks:
-        caption += f", so that all {'arms' if several else 'looks'} hold together"
+    caption += f". The intervals have {format_percent(effects[0].confidence)} confidence"
+    if adjustments := _adjustments(result):
+        caption += f", allowing for all the {adjustments}"
     tested = " The test compares the shares, and not the quantiles." if effects[0].tested else ""
     return f"{caption}.{tested}"
 

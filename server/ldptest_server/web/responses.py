@@ -16,7 +16,7 @@ from ldptest_server.web.rendering import render
 from ldptest_server.web.sessions import Session, same
 
 SMALL_FORM_BYTES = 2**14
-_MOST_FIELDS = 64
+_MOST_FIELDS = 96
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "

@@ -16,6 +16,7 @@ from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Rotated
 from ldptest_server.web import form
 from ldptest_server.web.invitation import holder_commands, is_local
+from ldptest_server.web.power import outlook
 from ldptest_server.web.rendering import result_file
 from ldptest_server.web.responses import (
     PageRoute,
@@ -32,6 +33,10 @@ PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
 
 STUDIES_A_PAGE = 50
 _REFUSAL_TITLES = {reason.slug: reason.title for reason in Reason}
+_METHODS = {
+    "categories": list({**catalogue.CATEGORICAL, **catalogue.CATEGORICAL_2}),
+    "numbers": list({**catalogue.CONTINUOUS, **catalogue.CONTINUOUS_2}),
+}
 
 
 def _router() -> APIRouter:
@@ -56,8 +61,9 @@ def creating_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
     router = _router()
 
     def show(request: Request, typed: dict[str, str], faults: dict[str, str]) -> Response:
-        values = {"catalogue": catalogue, "limits": limits, "units": form.SECONDS_IN}
-        return page("new", request, 422 if faults else 200, typed=typed, faults=faults, **values)
+        values = {"limits": limits, "units": form.SECONDS_IN, "methods": _METHODS}
+        values |= {"typed": typed, "faults": faults, "outlook": outlook(typed)}
+        return page("new", request, 422 if faults else 200, **values)
 
     @router.get("/studies/new")
     async def study_form(request: Request) -> Response:
@@ -69,10 +75,15 @@ def creating_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
         try:
             created = await aggregator.create(form.read_study(typed))
         except form.FormError as error:
-            return show(request, typed, error.faults)
+            return await asyncio.to_thread(show, request, typed, error.faults)
         except Refusal as refusal:
-            return show(request, typed, form.faults_of(refusal))
+            return await asyncio.to_thread(show, request, typed, form.faults_of(refusal.detail))
         return _to_study_with_token(sessions, session, created)
+
+    @router.post("/studies/new/power")
+    async def show_power(request: Request, session: SignedIn) -> Response:
+        typed = await read_form(request, session, limits.MAX_BODY_BYTES)
+        return await asyncio.to_thread(show, request, typed, {})
 
     return router
 

@@ -1,7 +1,8 @@
-// The pages work without this. It adds live counts and the copy buttons.
+// The pages work without this. It adds live counts, the power as one types, and the copy buttons.
 "use strict";
 
 const PATIENCE_MS = 10_000;
+const TYPING_PAUSE_MS = 300;
 
 // Changes only what differs, so that focus and selection stay and the bars slide.
 function update(shown, fresh) {
@@ -57,7 +58,31 @@ async function copy(button) {
   setTimeout(() => (button.textContent = "Copy"), 2000);
 }
 
+// The button is left for when the aggregator does not answer.
+function keepPowerShown(button) {
+  let timer, latest;
+  async function ask() {
+    latest?.abort();
+    const { signal } = (latest = new AbortController());
+    const body = new URLSearchParams(new FormData(button.form));
+    try {
+      const response = await fetch(button.formAction, { method: "POST", body, signal });
+      const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+      update(document.getElementById("power"), fresh.getElementById("power"));
+      button.hidden = true;
+    } catch {
+      button.hidden = signal.aborted;
+    }
+  }
+  button.hidden = true;
+  button.form.addEventListener("input", () => {
+    clearTimeout(timer);
+    timer = setTimeout(ask, TYPING_PAUSE_MS);
+  });
+}
+
 document.querySelectorAll("[data-live]").forEach(keepLive);
+document.querySelectorAll("[data-power]").forEach(keepPowerShown);
 
 for (const button of document.querySelectorAll("[data-copy]")) {
   button.hidden = false;
