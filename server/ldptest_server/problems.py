@@ -5,6 +5,8 @@ from enum import Enum
 
 class Reason(Enum):
     UNAUTHORIZED = 401, "The token is missing or wrong"
+    INVALID_TICKET = 403, "The ticket is missing or not valid"
+    TICKET_EXPIRED = 403, "The ticket has expired"
     NOT_FOUND = 404, "No such route"
     STUDY_NOT_FOUND = 404, "No such study"
     METHOD_NOT_ALLOWED = 405, "The route does not take this method"
@@ -13,6 +15,7 @@ class Reason(Enum):
     ROUND_NOT_OPEN = 409, "The round has not opened"
     ROUND_CLOSED = 409, "The round has closed"
     UPLOAD_CONFLICT = 409, "The upload id is taken by other content"
+    TICKET_USED = 409, "The ticket has been used for another view"
     NOT_FINISHED = 409, "The study has not ended"
     BODY_TOO_LARGE = 413, "The body is too large"
     INVALID_REQUEST = 422, "The request does not fit the schema"
@@ -20,6 +23,7 @@ class Reason(Enum):
     UNKNOWN_GROUP = 422, "The study has no such group"
     UNKNOWN_QUERY = 422, "The round has no such query"
     MALFORMED_VIEWS = 422, "The views do not fit the query"
+    ONE_VIEW_ONLY = 422, "A live study takes one view a request, and no `deferred`"
     INTERNAL_ERROR = 500, "The aggregator failed"
     UNAVAILABLE = 503, "The database cannot take this now"
     OVERLOADED = 503, "The aggregator has too many requests"

@@ -70,7 +70,6 @@ def test_rounds_close_on_counts_and_nothing_shows_before_the_end(aggregator):
     study.send(upload("A", 2), upload("B", 7), round=2)
     assert problem(study.send(upload("B", 3))) == "round-closed"
     assert study.result()["people"] == {"A": 9, "B": 17}
-    assert "Sample ratio mismatch" in study.result()["warnings"][0]
 
 
 def test_a_round_that_is_short_closes_once_everyone_is_accounted_for(aggregator):

@@ -1,8 +1,6 @@
 """The storage contract, on each database. Two stores on one database stand for two replicas."""
 
 import base64
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
@@ -10,74 +8,17 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from harness import specification, upload
-from ldptest_inference.course import Course
+from harness import upload
 from ldptest_protocol.errors import LdptestError
-from ldptest_protocol.messages import Batch
-from ldptest_protocol.study import Study
 from ldptest_server.export import history_of, verify
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.service.metrics import Metrics
 from ldptest_server.service.scheduler import compute
 from ldptest_server.storage import lifecycle
 from ldptest_server.storage.database import Database
-from ldptest_server.storage.intake import Submission
 from ldptest_server.storage.schema import metadata, uploads
-from ldptest_server.storage.store import LEASE_SECONDS, Store
-
-TOKEN_HASH = b"hash"
-
-
-class Clock:
-    now = 1e9
-
-    def __call__(self):
-        return self.now
-
-
-@pytest.fixture
-def clock():
-    return Clock()
-
-
-@pytest.fixture
-def databases(database_url):
-    with closing(Database(database_url)) as one, closing(Database(database_url)) as other:
-        yield one, other
-
-
-@pytest.fixture
-def stores(databases, clock):
-    return [Store(database, clock) for database in databases]
-
-
-def create(store, *sizes, **fields):
-    return store.create(Course(Study.parse(specification(*sizes, **fields))), TOKEN_HASH)
-
-
-def submission(store, study_id, *uploads, round=1, token_hash=TOKEN_HASH):
-    digest = store.record(study_id).course.study.digest
-    return Submission(study_id, token_hash, Batch(digest=digest, round=round, uploads=uploads))
-
-
-def outcomes(store, *submissions):
-    verdicts, _ = store.accept(submissions)
-    return [v.reason if isinstance(v, Refusal) else (v.accepted, v.repeated) for v in verdicts]
-
-
-def send(store, study_id, *uploads, **fields):
-    return outcomes(store, submission(store, study_id, *uploads, **fields))[0]
-
-
-def race(*actions):
-    barrier = threading.Barrier(len(actions))
-
-    def run(action):
-        barrier.wait()
-        return action()
-
-    with ThreadPoolExecutor(len(actions)) as pool:
-        return list(pool.map(run, actions))
+from ldptest_server.storage.store import LEASE_SECONDS
+from storing import create, outcomes, race, send, submission
 
 
 def test_migrations_give_the_schema_even_when_replicas_start_together(database_url):
@@ -209,7 +150,7 @@ def test_a_round_closes_once_with_one_broadcast(stores):
     rivals = [sequel, sequel.model_copy(update={"asks": sequel.asks * 2})]
     won = race(*(lambda i=i: stores[i].advance(study, 1, rivals[i]) is not None for i in (0, 1)))
     assert sorted(won) == [False, True]
-    assert [store.announce(study).round for store in stores] == [rivals[won.index(True)]] * 2
+    assert [store.position(study).round for store in stores] == [rivals[won.index(True)]] * 2
 
 
 def test_a_lease_holds_while_it_is_renewed_and_then_passes_on(stores, clock):

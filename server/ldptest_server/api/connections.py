@@ -20,6 +20,7 @@ from uvicorn.server import ServerState
 
 from ldptest_protocol.errors import LdptestError
 from ldptest_protocol.limits import MAX_BODY_BYTES
+from ldptest_server.api import cors
 from ldptest_server.api.errors import problem_response
 from ldptest_server.problems import Reason, Refusal
 
@@ -56,8 +57,7 @@ class LimitedProtocol(HttpToolsProtocol):
         self._start_parser()
         self._due = time.monotonic() + HEAD_SECONDS
         if len(self.connections) > MOST_CONNECTIONS:
-            self.app = problem_response(Refusal(Reason.OVERLOADED))
-            self.app.headers["Connection"] = "close"
+            self.app = _turn_away
 
     def _start_parser(self) -> None:
         self.parser = _Parser(self)
@@ -104,13 +104,25 @@ class LimitedProtocol(HttpToolsProtocol):
         if now <= self._due or self.transport.is_closing():
             return
         if self.cycle and not self.cycle.response_started:
-            reply = problem_response(Refusal(Reason.BODY_TOO_SLOW))
+            reply = _last_reply(Reason.BODY_TOO_SLOW, self.cycle.scope["path"])
             line = f"HTTP/1.1 {reply.status_code} {HTTPStatus(reply.status_code).phrase}"
             self.transport.write(_head(line.encode(), reply.raw_headers) + reply.body)
             self.cycle.disconnected = True
             self.transport.close()
         else:
             self.transport.abort()
+
+
+def _last_reply(reason: Reason, path: str) -> Response:
+    reply = problem_response(Refusal(reason))
+    reply.headers["Connection"] = "close"
+    if cors.PARTICIPANT_PATH.fullmatch(path):
+        reply.raw_headers += cors.HEADERS
+    return reply
+
+
+async def _turn_away(scope: Scope, receive: Receive, send: Send) -> None:
+    await _last_reply(Reason.OVERLOADED, scope["path"])(scope, receive, send)
 
 
 def _head(line: bytes, headers: list[tuple[bytes, bytes]]) -> bytes:

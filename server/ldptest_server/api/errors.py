@@ -25,7 +25,8 @@ def problem_response(refusal: Refusal) -> Response:
         status=reason.status,
         detail=refusal.detail,
     )
-    return Response(problem.model_dump_json(), reason.status, _HEADERS.get(reason), PROBLEM_JSON)
+    headers = {"Cache-Control": "no-store", **_HEADERS.get(reason, {})}
+    return Response(problem.model_dump_json(), reason.status, headers, PROBLEM_JSON)
 
 
 def install(app: FastAPI) -> None:

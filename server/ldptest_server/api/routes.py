@@ -11,6 +11,7 @@ from ldptest_inference.result import Result
 from ldptest_protocol.limits import MAX_ROUNDS, MAX_WAIT_SECONDS
 from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Announcement, Batch
 from ldptest_protocol.study import Study
+from ldptest_server.api.announcements import Announcements
 from ldptest_server.api.bodies import bearer, documented, read_body
 from ldptest_server.api.uploads import Uploads
 from ldptest_server.export import Export
@@ -24,7 +25,7 @@ Wait = Annotated[
 ]
 
 
-def participant_routes(aggregator: Aggregator, uploads: Uploads) -> APIRouter:
+def participant_routes(uploads: Uploads, announcements: Announcements) -> APIRouter:
     router = APIRouter(prefix="/v1/studies", tags=["Participants"])
 
     @router.post(
@@ -34,18 +35,19 @@ def participant_routes(aggregator: Aggregator, uploads: Uploads) -> APIRouter:
         """Store views. The reply comes once they are on disk, and repeating is harmless."""
         return await uploads.answer(study_id, request)
 
-    @router.get("/{study_id}/round")
+    @router.get(
+        "/{study_id}/round",
+        response_model=Announcement,
+        responses={304: {"description": "It is still as `If-None-Match` says"}},
+    )
     async def current_round(
         study_id: StudyId,
         request: Request,
         after: Annotated[int, Query(ge=0, le=MAX_ROUNDS)] = 0,
         wait: Wait = 0,
-    ) -> Announcement:
+    ) -> Response:
         """The study and its open round. `wait` holds on for a round past `after`, or the end."""
-        token = bearer(request)
-        if not aggregator.is_operator(token):
-            await aggregator.check_submit_token(study_id, token, fresh=True)
-        return await aggregator.announce(study_id, after, wait)
+        return await announcements.answer(study_id, request, after, wait)
 
     return router
 
@@ -108,6 +110,11 @@ def operator_routes(aggregator: Aggregator) -> APIRouter:
     ) -> Status:
         """Close a round with the reports that it has. Repeating is harmless."""
         return await aggregator.close_round(study_id, number)
+
+    @router.post("/{study_id}/end")
+    async def end_study(study_id: StudyId) -> Status:
+        """Take no more views, and conclude from those that there are. Repeating is harmless."""
+        return await aggregator.end(study_id)
 
     @router.post("/{study_id}/token")
     async def rotate_token(study_id: StudyId) -> Rotated:

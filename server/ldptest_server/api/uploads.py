@@ -1,27 +1,23 @@
 """The upload route, which is the one that a study's every person calls."""
 
 import logging
-import re
 
 from fastapi import Request, Response
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ldptest_protocol.limits import MAX_BODY_BYTES
-from ldptest_protocol.messages import STUDY_ID_PATTERN, Acknowledgement, Batch
+from ldptest_protocol.messages import Acknowledgement, Batch
 from ldptest_server.api.bodies import bearer, declared_length, read_body
 from ldptest_server.api.errors import problem_response
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.service.workers import Allowance
-from ldptest_server.storage.intake import Submission
+from ldptest_server.storage.submissions import Submission
 
 _log = logging.getLogger("ldptest")
 
 MOST_BYTES_IN_FLIGHT = 64 * 2**20
 # Bodies up to this size are limited by their number alone, so holders cannot crowd out phones.
 SMALL_BODY_BYTES = 2**14
-
-_PATH = re.compile(f"/v1/studies/({STUDY_ID_PATTERN.strip('^$')})/uploads")
 
 
 class Uploads:
@@ -45,7 +41,7 @@ class Uploads:
         share = size if size > SMALL_BODY_BYTES else 0
         self._memory.take(share)
         try:
-            token = await aggregator.check_submit_token(study_id, bearer(request), fresh=False)
+            token = await aggregator.check_submit_token(study_id, bearer(request))
             batch = await read_body(request, Batch)
             return await aggregator.writer.submit(Submission(study_id, token, batch))
         except Refusal:
@@ -55,16 +51,3 @@ class Uploads:
             raise Refusal(Reason.INTERNAL_ERROR) from None
         finally:
             self._memory.give_back(share)
-
-
-class Shortcut:
-    """Takes uploads past FastAPI's routing, which costs more than storing a view does."""
-
-    def __init__(self, app: ASGIApp, uploads: Uploads) -> None:
-        self._app, self._uploads = app, uploads
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        answer = self._app
-        if scope.get("method") == "POST" and (found := _PATH.fullmatch(scope["path"])):
-            answer = await self._uploads.answer(found[1], Request(scope, receive))
-        await answer(scope, receive, send)

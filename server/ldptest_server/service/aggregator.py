@@ -3,13 +3,12 @@
 import asyncio
 import hmac
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from ldptest_inference.course import Course
 from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import MAX_ROUNDS
-from ldptest_protocol.messages import Announcement
 from ldptest_protocol.study import Study
 from ldptest_server import tokens
 from ldptest_server.problems import Reason, Refusal
@@ -19,9 +18,13 @@ from ldptest_server.service.watcher import Watcher
 from ldptest_server.service.workers import Workers
 from ldptest_server.service.writer import Writer
 from ldptest_server.status import Created, Rotated, Status
+from ldptest_server.storage.record import Position
 from ldptest_server.storage.store import Store
 
+# How long a visitor is held for the next round, before being given the one that has closed.
+HOLD_SECONDS = 1.5
 _TOKENS_REMEMBERED = 10_000
+_NOT_THE_TOKEN = "This is not the study's submit token."
 
 
 class Aggregator:
@@ -58,41 +61,65 @@ class Aggregator:
         """A signature that every replica with this operator's token makes, and no one else."""
         return hmac.new(self._operator_hash, text.encode(), "sha256").hexdigest()
 
-    async def check_submit_token(self, study_id: str, token: str, *, fresh: bool) -> bytes:
+    async def check_submit_token(self, study_id: str, token: str) -> bytes:
         """Give the token's hash if it is this study's.
 
-        Unless `fresh`, a remembered hash will do: storing an upload checks it again.
+        A remembered hash will do: storing an upload checks it again.
         """
-        expected = None if fresh else self._submit_hashes.get(study_id)
+        expected = self._submit_hashes.get(study_id)
         if expected is None or not tokens.matches(token, expected):
             expected = await self.workers.share(self.store.token_hash, study_id)
             if len(self._submit_hashes) >= _TOKENS_REMEMBERED:
                 self._submit_hashes.clear()
             self._submit_hashes[study_id] = expected
             if not tokens.matches(token, expected):
-                raise Refusal(Reason.UNAUTHORIZED, "This is not the study's submit token.")
+                raise Refusal(Reason.UNAUTHORIZED, _NOT_THE_TOKEN)
         return expected
 
     async def create(self, study: Study) -> Created:
+        token = tokens.new_token()
         try:
             course = await asyncio.to_thread(Course, study)
+            study_id = await self.workers.call(self.store.create, course, tokens.hash_token(token))
         except InvalidInputError as error:
             raise Refusal(Reason.UNWORKABLE_STUDY, str(error)) from None
-        token = tokens.new_token()
-        study_id = await self.workers.call(self.store.create, course, tokens.hash_token(token))
-        return Created(id=study_id, submit_token=token, digest=study.digest, method=course.method)
+        return Created(
+            id=study_id,
+            submit_token=token,
+            digest=study.digest,
+            method=course.method,
+            notes=tuple(course.notes),
+        )
 
     async def rotate_token(self, study_id: str) -> Rotated:
         token = tokens.new_token()
         await self.workers.call(self.store.set_token, study_id, tokens.hash_token(token))
         return Rotated(id=study_id, submit_token=token)
 
-    async def announce(self, study_id: str, after: int, wait: float) -> Announcement:
-        await self.watcher.wait(study_id, after, wait)
-        return await self.workers.share(self.store.announce, study_id)
+    async def position(self, study_id: str, token: str, after: int, wait: float) -> Position:
+        """Where the study stands, for the holder of its submit token or the operator's."""
+        position = await self.workers.share(self.store.position, study_id)
+        if not tokens.matches(token, position.token_hash) and not self.is_operator(token):
+            raise Refusal(Reason.UNAUTHORIZED, _NOT_THE_TOKEN)
+        if wait and not position.is_past(after):
+            await self.watcher.wait(study_id, after, wait)
+        elif position.stands_in:
+            # With no room to wait, the visitor has the stand-in at once.
+            with suppress(Refusal):
+                await self.watcher.wait(study_id, 0, HOLD_SECONDS)
+        else:
+            return position
+        return await self.workers.share(self.store.position, study_id)
 
     async def close_round(self, study_id: str, number: int) -> Status:
         await self.workers.call(self.store.close_round, study_id, number)
+        return await self._status_after_closing(study_id)
+
+    async def end(self, study_id: str) -> Status:
+        await self.workers.call(self.store.end, study_id)
+        return await self._status_after_closing(study_id)
+
+    async def _status_after_closing(self, study_id: str) -> Status:
         self._scheduler.wake()
         return await self.workers.call(self.store.status, study_id)
 

@@ -91,3 +91,5 @@ class Scheduler:
         else:
             if not self._stopping:
                 self._on_advance()
+                # The round that it opened may have closed at once.
+                self.wake()

@@ -10,8 +10,8 @@ from ldptest_protocol.messages import Acknowledgement
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.service import workers
 from ldptest_server.service.metrics import Metrics
-from ldptest_server.storage.intake import Submission, Verdict
 from ldptest_server.storage.store import Store
+from ldptest_server.storage.submissions import Submission, Verdict
 
 _log = logging.getLogger("ldptest")
 

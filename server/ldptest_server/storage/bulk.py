@@ -22,15 +22,16 @@ class Row(NamedTuple):
     group_index: int
     query: int
     views: bytes | None
+    step: int | None
 
 
-_FIND = "SELECT study_id, id, fingerprint, views IS NULL FROM uploads WHERE id "
+_FIND = "SELECT study_id, id, fingerprint, length(views) FROM uploads WHERE id "
 _TARGET = f"uploads ({', '.join(Row._fields)})"
-_POSTGRESQL_TYPES = ("varchar", "bytea", "bytea", "int4", "int4", "int4", "bytea")
+_POSTGRESQL_TYPES = ("varchar", "bytea", "bytea", "int4", "int4", "int4", "bytea", "int4")
 
 
 def find(connection: sa.Connection, ids: list[bytes]) -> Iterator[sa.Row[*tuple[Any, ...]]]:
-    """The study, id, fingerprint and lateness of the uploads that have these ids."""
+    """The study, id, fingerprint and stored bytes (null if late) of the uploads with these ids."""
     for start in range(0, len(ids), _ROWS_PER_STATEMENT):
         some = ids[start : start + _ROWS_PER_STATEMENT]
         if connection.dialect.name == "postgresql":
@@ -46,7 +47,7 @@ def insert(connection: sa.Connection, rows: Sequence[Row]) -> None:
         return
     # Not executemany, which has to win back the interpreter's lock after every row.
     for some in _in_statements(rows):
-        statement = f"INSERT INTO {_TARGET} VALUES " + ",".join(["(?,?,?,?,?,?,?)"] * len(some))
+        statement = f"INSERT INTO {_TARGET} VALUES " + ",".join(["(?,?,?,?,?,?,?,?)"] * len(some))
         connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
 
 

@@ -7,29 +7,35 @@ once and has one successor however many requests or replicas race. None looks at
 
 `computing` is durable work to do. An aggregator leases it, and another takes over if the lease
 runs out. The lease only saves effort: the work is deterministic, and the first commit wins.
+
+A live study takes views while it computes. Closing a round fixes which of them that step sees, and
+the rest wait for the next. Once a study has `ended`, it takes none, and every round closes at once.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
 from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
-from ldptest_inference.course import Course
 from ldptest_inference.result import Result
 from ldptest_protocol.messages import State
 from ldptest_protocol.rounds import Round
 from ldptest_server.problems import Reason, Refusal
+from ldptest_server.storage.enrolment import Tallies, Tally
+from ldptest_server.storage.record import Record
 from ldptest_server.storage.schema import rounds, studies, tallies
 
-_HEAD = sa.select(studies.c.state, studies.c.round, studies.c.due_at, studies.c.token_hash).where(
+# A full round stays open for this long after an upload, if deferred people are still to come.
+LINGER_SECONDS = 10.0
+
+_HEAD = sa.select(*studies.c["state", "round", "due_at", "token_hash", "ended_at"]).where(
     studies.c.id == sa.bindparam("study")
 )
 _LOCKED_HEAD = _HEAD.with_for_update()
 _TALLIES = (
     sa.select(
-        tallies.c.round, tallies.c.group_index, *tallies.c["planned", "reports", "late", "deferred"]
+        *tallies.c["round", "group_index", "planned", "reports", "late", "deferred", "unseen"]
     )
     .where(tallies.c.study_id == sa.bindparam("study"))
     .order_by(tallies.c.round, tallies.c.group_index)
@@ -41,16 +47,11 @@ class Head(NamedTuple):
     round: int
     due_at: float | None
     token_hash: bytes
+    ended_at: float | None
 
-
-@dataclass
-class Tally:
-    round: int
-    group: int
-    planned: int
-    reports: int
-    late: int
-    deferred: int
+    def has_ended(self, record: Record, now: float) -> bool:
+        over = self.state == "finished" or self.ended_at is not None
+        return over or now >= record.enrolment.ends_at
 
 
 def head(connection: sa.Connection, study_id: str, *, lock: bool = False) -> Head:
@@ -64,60 +65,90 @@ def read_tallies(connection: sa.Connection, study_id: str) -> list[Tally]:
     return [Tally(*row) for row in connection.execute(_TALLIES, {"study": study_id})]
 
 
-def needed(counts: Sequence[Tally], round_: Round, sizes: Sequence[int]) -> list[int]:
-    """The reports that each group still needs for the open round to close."""
-    lacking = []
-    for group, size in enumerate(sizes):
-        own = {tally.round: tally for tally in counts if tally.group == group}
-        current, before = own[round_.number], own.get(round_.number - 1)
-        unheard = size - sum(tally.reports + tally.late for tally in own.values())
-        if round_.last:
-            promised = before.deferred - current.reports if before else 0
-            lacking.append(max(0, unheard, promised))
-        else:
-            # Random rounding can leave the round short although everyone has been accounted for.
-            lacking.append(
-                max(0, min(current.planned - current.reports, unheard - current.deferred))
-            )
-    return lacking
-
-
-def open_round(
-    connection: sa.Connection, study_id: str, course: Course, round_: Round, now: float
-) -> None:
-    number, seconds = round_.number, course.study.round_seconds
-    _set(connection, study_id, state="collecting", round=number, due_at=seconds and now + seconds)
+def open_round(connection: sa.Connection, record: Record, round_: Round, now: float) -> None:
+    number, deadline = round_.number, record.enrolment.deadline(round_.number, now, now)
+    _set(connection, record.id, state="collecting", round=number)
+    set_due(connection, record.id, deadline)
     connection.execute(
         rounds.insert().values(
-            study_id=study_id, number=number, broadcast=round_.model_dump_json(), opened_at=now
+            study_id=record.id, number=number, broadcast=round_.model_dump_json(), opened_at=now
         )
     )
-    for group, planned in enumerate(course.schedule.planned(number)):
-        connection.execute(
-            tallies.insert().values(
-                study_id=study_id,
-                round=number,
-                group_index=group,
-                planned=planned,
-                reports=0,
-                late=0,
-                deferred=0,
-            )
+    connection.execute(tallies.update().where(tallies.c.study_id == record.id).values(unseen=0))
+    connection.execute(
+        tallies.insert().values(study_id=record.id, round=number, reports=0, late=0, deferred=0),
+        [
+            {"group_index": group, "planned": planned}
+            for group, planned in enumerate(record.course.schedule.planned(number))
+        ],
+    )
+    counts = read_tallies(connection, record.id)
+    if head(connection, record.id).has_ended(record, now):
+        close_round(connection, record, number, now)
+    elif not record.enrolment.lacking(counts, number):
+        if record.enrolment.awaits_deferred(counts, number):
+            linger(connection, record, number, now)
+        else:
+            close_round(connection, record, number, now)
+
+
+def linger(connection: sa.Connection, record: Record, number: int, now: float) -> None:
+    deadline = record.enrolment.deadline(number, _opened_at(connection, record.id, number), now)
+    set_due(connection, record.id, min(deadline, now + LINGER_SECONDS))
+
+
+def meet_deadline(connection: sa.Connection, record: Record, number: int, now: float) -> bool:
+    """Close the open round, which is due, or give it more time. Says whether it closed."""
+    if record.enrolment.deserves_more_time(read_tallies(connection, record.id), number):
+        opened_at = _opened_at(connection, record.id, number)
+        if (deadline := record.enrolment.deadline(number, opened_at, now)) > now:
+            set_due(connection, record.id, deadline)
+            return False
+    close_round(connection, record, number, now)
+    return True
+
+
+def close_round(connection: sa.Connection, record: Record, number: int, now: float) -> None:
+    _set(connection, record.id, state="computing", due_at=0)
+    seen = _seen(read_tallies(connection, record.id))
+    closing = rounds.update().where(_is_round(record.id, number))
+    connection.execute(closing.values(closed_at=now, seen=seen))
+    if number == record.course.schedule.rounds or now >= record.enrolment.ends_at:
+        mark_ended(connection, record, now)
+
+
+def _seen(counts: Tallies) -> int:
+    return sum(tally.reports - tally.unseen for tally in counts)
+
+
+def mark_ended(connection: sa.Connection, record: Record, now: float) -> None:
+    """A round that is open must be closed as well."""
+    when = min(now, record.enrolment.ends_at)
+    _set(connection, record.id, ended_at=sa.func.coalesce(studies.c.ended_at, when))
+
+
+def finish(connection: sa.Connection, record: Record, now: float) -> None:
+    """Views that came while a look was stopping the study are seen by no step, so they are late."""
+    connection.execute(
+        tallies.update()
+        .where(tallies.c.study_id == record.id)
+        .values(
+            reports=tallies.c.reports - tallies.c.unseen,
+            late=tallies.c.late + tallies.c.unseen,
+            unseen=0,
         )
-    if not any(needed(read_tallies(connection, study_id), round_, course.study.sizes)):
-        close_round(connection, study_id, number, now)
+    )
+    mark_ended(connection, record, now)
+    _set(connection, record.id, state="finished", due_at=None)
 
 
-def close_round(connection: sa.Connection, study_id: str, number: int, now: float) -> None:
-    _set(connection, study_id, state="computing", due_at=0)
-    this_round = (rounds.c.study_id == study_id) & (rounds.c.number == number)
-    connection.execute(rounds.update().where(this_round).values(closed_at=now))
+def set_result(connection: sa.Connection, study_id: str, result: Result) -> None:
+    _set(connection, study_id, result=result.model_dump_json(), numpy_version=np.__version__)
 
 
 def round_seconds(connection: sa.Connection, study_id: str, number: int) -> float:
     """How long a closed round was open."""
-    this_round = (rounds.c.study_id == study_id) & (rounds.c.number == number)
-    span = sa.select(rounds.c.closed_at - rounds.c.opened_at).where(this_round)
+    span = sa.select(rounds.c.closed_at - rounds.c.opened_at).where(_is_round(study_id, number))
     return float(connection.execute(span).scalar_one())
 
 
@@ -125,19 +156,17 @@ def set_token(connection: sa.Connection, study_id: str, token_hash: bytes) -> No
     _set(connection, study_id, token_hash=token_hash)
 
 
-def lease(connection: sa.Connection, study_id: str, until: float) -> None:
-    _set(connection, study_id, due_at=until)
+def set_due(connection: sa.Connection, study_id: str, due_at: float) -> None:
+    _set(connection, study_id, due_at=None if due_at == math.inf else due_at)
 
 
-def finish(connection: sa.Connection, study_id: str, result: Result) -> None:
-    _set(
-        connection,
-        study_id,
-        state="finished",
-        due_at=None,
-        result=result.model_dump_json(),
-        numpy_version=np.__version__,
-    )
+def _opened_at(connection: sa.Connection, study_id: str, number: int) -> float:
+    wanted = sa.select(rounds.c.opened_at).where(_is_round(study_id, number))
+    return float(connection.execute(wanted).scalar_one())
+
+
+def _is_round(study_id: str, number: int) -> sa.ColumnElement[bool]:
+    return (rounds.c.study_id == study_id) & (rounds.c.number == number)
 
 
 def _set(connection: sa.Connection, study_id: str, **values: object) -> None:

@@ -25,6 +25,8 @@ studies = sa.Table(
     sa.Column("due_at", sa.Double, index=True),
     sa.Column("result", sa.Text),
     sa.Column("numpy_version", sa.Text),
+    # When it stopped taking views. Its remaining rounds then open and close empty.
+    sa.Column("ended_at", sa.Double),
 )
 
 rounds = sa.Table(
@@ -35,6 +37,8 @@ rounds = sa.Table(
     sa.Column("broadcast", sa.Text, nullable=False),
     sa.Column("opened_at", sa.Double, nullable=False),
     sa.Column("closed_at", sa.Double),
+    # The reports, of all rounds, that the step after this round sees.
+    sa.Column("seen", sa.BigInteger),
     sa.PrimaryKeyConstraint("study_id", "number"),
 )
 
@@ -49,6 +53,7 @@ tallies = sa.Table(
     sa.Column("reports", sa.BigInteger, nullable=False),
     sa.Column("late", sa.BigInteger, nullable=False),
     sa.Column("deferred", sa.BigInteger, nullable=False),
+    sa.Column("unseen", sa.BigInteger, nullable=False, server_default="0"),
     sa.PrimaryKeyConstraint("study_id", "round", "group_index"),
 )
 
@@ -57,6 +62,7 @@ uploads = sa.Table(
     metadata,
     sa.Column("sequence", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
     _study_id(),
+    # The client's random id or, in a study with tickets, the hash of the ticket's subject.
     sa.Column("id", sa.LargeBinary, nullable=False),
     sa.Column("fingerprint", sa.LargeBinary, nullable=False),
     sa.Column("round", sa.Integer, nullable=False),
@@ -64,9 +70,21 @@ uploads = sa.Table(
     sa.Column("query", sa.Integer, nullable=False),
     # Null for a late upload, whose row is kept only so that it is counted once.
     sa.Column("views", sa.LargeBinary),
+    # The first step that sees it, if it came after its own round had closed.
+    sa.Column("step", sa.Integer),
     # Looked up by id alone, so that no planner prefers the other index and scans a whole study.
     sa.UniqueConstraint("id", "study_id", name="uq_uploads_id"),
     sa.Index("ix_uploads_order", "study_id", "round", "sequence"),
+)
+
+arrivals = sa.Table(
+    "arrivals",
+    metadata,
+    _study_id(),
+    sa.Column("total", sa.BigInteger, nullable=False),
+    sa.Column("reached_at", sa.Double, nullable=False),
+    sa.Column("by_group", sa.JSON, nullable=False),
+    sa.PrimaryKeyConstraint("study_id", "total"),
 )
 
 refusals = sa.Table(

@@ -4,51 +4,28 @@ import secrets
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import sqlalchemy as sa
 
 from ldptest_inference.course import Course
 from ldptest_inference.result import Result
-from ldptest_protocol.messages import Announcement
+from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.rounds import Round
 from ldptest_protocol.study import Study
 from ldptest_server.export import ClosedRound, Export, version_for
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.status import Status, Summary
-from ldptest_server.storage import lifecycle, reading
+from ldptest_server.storage import lifecycle, overview, reading
 from ldptest_server.storage.database import Database
-from ldptest_server.storage.intake import Intake, Submission, Verdict
-from ldptest_server.storage.schema import rounds, studies
+from ldptest_server.storage.enrolment import Holders
+from ldptest_server.storage.intake import HoldersIntake, LiveIntake, Ticketed
+from ldptest_server.storage.record import Position, Record
+from ldptest_server.storage.schema import studies
+from ldptest_server.storage.submissions import Submission, Verdict
 
 LEASE_SECONDS = 5.0
 _STUDIES_REMEMBERED = 256
-
-
-@dataclass(frozen=True)
-class Record:
-    """The parts of a stored study that never change, so that any replica may remember them."""
-
-    id: str
-    course: Course
-    seed: str
-    broadcasts: dict[int, Round] = field(default_factory=dict)
-
-    def round_at(self, connection: sa.Connection, number: int) -> Round:
-        if number not in self.broadcasts:
-            this_round = (rounds.c.study_id == self.id) & (rounds.c.number == number)
-            text = connection.execute(sa.select(rounds.c.broadcast).where(this_round)).scalar_one()
-            self.broadcasts[number] = Round.model_validate_json(text)
-        return self.broadcasts[number]
-
-    def closed_rounds(self, connection: sa.Connection, count: int) -> list[ClosedRound]:
-        return [
-            reading.closed_round(
-                connection, self.id, self.course.study, self.round_at(connection, number)
-            )
-            for number in range(1, count + 1)
-        ]
 
 
 class Store:
@@ -62,7 +39,11 @@ class Store:
             connection.execute(sa.select(studies.c.id).limit(1)).all()
 
     def create(self, course: Course, token_hash: bytes) -> str:
+        """Raises InvalidInputError for a ticket key or an end that cannot work."""
         study_id, first_round, now = secrets.token_hex(8), course.first_round, self._clock()
+        record = Record(study_id, course, secrets.token_hex(16), now)
+        if record.enrolment.ends_at <= now:
+            raise InvalidInputError("ends_at: this time has passed")
         with self._transaction(write=True) as connection:
             connection.execute(
                 studies.insert().values(
@@ -70,13 +51,13 @@ class Store:
                     specification=course.study.model_dump_json(exclude_none=True),
                     method=course.method,
                     token_hash=token_hash,
-                    seed=secrets.token_hex(16),
+                    seed=record.seed,
                     created_at=now,
                     state="collecting",
                     round=1,
                 )
             )
-            lifecycle.open_round(connection, study_id, course, first_round, now)
+            lifecycle.open_round(connection, record, first_round, now)
         return study_id
 
     def delete(self, study_id: str) -> None:
@@ -85,13 +66,13 @@ class Store:
             connection.execute(studies.delete().where(studies.c.id == study_id))
 
     def _read_record(self, study_id: str) -> Record:
-        wanted = sa.select(*studies.c["specification", "method", "seed"])
+        wanted = sa.select(*studies.c["specification", "method", "seed", "created_at"])
         with self._transaction() as connection:
             row = connection.execute(wanted.where(studies.c.id == study_id)).first()
         if row is None:
             raise Refusal(Reason.STUDY_NOT_FOUND)
         study = Study.model_validate_json(row.specification)
-        return Record(study_id, Course(study, row.method), row.seed)
+        return Record(study_id, Course(study, row.method), row.seed, row.created_at)
 
     def token_hash(self, study_id: str) -> bytes:
         with self._transaction() as connection:
@@ -104,32 +85,28 @@ class Store:
 
     def summaries(self, limit: int, offset: int) -> list[Summary]:
         with self._transaction() as connection:
-            return reading.summaries(connection, limit, offset)
+            return overview.summaries(connection, limit, offset)
 
     def status(self, study_id: str) -> Status:
         record = self.record(study_id)
         with self._transaction() as connection:
-            lifecycle.head(connection, study_id)
-            return reading.status(connection, study_id, record.course)
+            return overview.status(connection, record, self._clock())
 
-    def announce(self, study_id: str) -> Announcement:
-        record = self.record(study_id)
-        study, round_, needed = record.course.study, None, {}
+    def position(self, study_id: str) -> Position:
+        record, needed = self.record(study_id), {}
         with self._transaction() as connection:
             head = lifecycle.head(connection, study_id)
-            if head.state == "collecting":
-                round_ = record.round_at(connection, head.round)
-                counts = lifecycle.read_tallies(connection, study_id)
-                lacking = lifecycle.needed(counts, round_, study.sizes)
-                needed = dict(zip(study.group_names, lacking, strict=True))
-        return Announcement(
-            id=study_id,
-            study=study,
-            digest=study.digest,
-            state=head.state,
-            round=round_,
-            needed=needed,
-        )
+            state, takes_views = head.state, not head.has_ended(record, self._clock())
+            if isinstance(record.enrolment, Holders):
+                if takes_views := state == "collecting":
+                    counts = lifecycle.read_tallies(connection, study_id)
+                    lacking = record.enrolment.needed(counts, head.round)
+                    needed = dict(zip(record.study.group_names, lacking, strict=True))
+            elif state == "collecting" and not takes_views:
+                # Its time is up, and the scheduler is about to close the round.
+                state = "computing"
+            round_ = record.round_at(connection, head.round) if takes_views else None
+        return Position(record, head.token_hash, state, round_, needed)
 
     def open_rounds(self, study_ids: Collection[str]) -> dict[str, int]:
         """For each of these studies that is still running, its open round, or 0 if none is."""
@@ -148,35 +125,49 @@ class Store:
         verdicts: list[Verdict] = [Refusal(Reason.STUDY_NOT_FOUND)] * len(submissions)
         closed = False
         # Before the transaction, which must not wait for a second connection while it holds locks.
-        records = []
+        work: list[tuple[Record, list[Ticketed]]] = []
         for study_id in sorted(places):
             try:
-                records.append(self.record(study_id))
+                record = self.record(study_id)
             except Refusal as refusal:
                 if refusal.reason is not Reason.STUDY_NOT_FOUND:
                     raise
+            else:
+                own = [submissions[place] for place in places[study_id]]
+                work.append((record, [(each, record.ticket_of(each.batch)) for each in own]))
         with self._transaction(write=True) as connection:
             # In a fixed order, so that two replicas cannot wait for each other's locks.
-            for record in records:
-                own, round_at = places[record.id], partial(record.round_at, connection)
+            for record, ticketed in work:
                 try:
-                    intake = Intake(connection, record.id, record.course.study, round_at)
+                    head = lifecycle.head(connection, record.id, lock=True)
                 except Refusal:
                     continue
-                judged = intake.take([submissions[place] for place in own], self._clock())
-                closed |= intake.closed_a_round
-                for place, verdict in zip(own, judged, strict=True):
+                kind = LiveIntake if record.study.is_live else HoldersIntake
+                intake = kind(connection, record, head, self._clock())
+                for place, verdict in zip(places[record.id], intake.take(ticketed), strict=True):
                     verdicts[place] = verdict
+                closed |= intake.closed_a_round
         return verdicts, closed
 
     def close_round(self, study_id: str, number: int) -> None:
         """Close this round if it is open. Naming it makes a repeated request harmless."""
+        record = self.record(study_id)
         with self._transaction(write=True) as connection:
             head = lifecycle.head(connection, study_id, lock=True)
             if number > head.round:
                 raise Refusal(Reason.ROUND_NOT_OPEN)
             if (head.state, head.round) == ("collecting", number):
-                lifecycle.close_round(connection, study_id, number, self._clock())
+                lifecycle.close_round(connection, record, number, self._clock())
+
+    def end(self, study_id: str) -> None:
+        """Take no more views, and let every round that is left close empty."""
+        record = self.record(study_id)
+        with self._transaction(write=True) as connection:
+            head, now = lifecycle.head(connection, study_id, lock=True), self._clock()
+            if head.state != "finished":
+                lifecycle.mark_ended(connection, record, now)
+            if head.state == "collecting":
+                lifecycle.close_round(connection, record, head.round, now)
 
     def due(self) -> list[str]:
         """Studies whose deadline has passed, or whose computing nobody has a lease on."""
@@ -186,39 +177,44 @@ class Store:
 
     def claim(self, study_id: str) -> int | None:
         """Lease a due study, closing its round if need be. Gives the round to compute after."""
+        record = self.record(study_id)
         with self._transaction(write=True) as connection:
             head, now = lifecycle.head(connection, study_id, lock=True), self._clock()
             if head.due_at is None or head.due_at > now:
                 return None
-            if head.state == "collecting":
-                lifecycle.close_round(connection, study_id, head.round, now)
-            lifecycle.lease(connection, study_id, now + LEASE_SECONDS)
+            is_open = head.state == "collecting"
+            if is_open and not lifecycle.meet_deadline(connection, record, head.round, now):
+                return None
+            lifecycle.set_due(connection, study_id, now + LEASE_SECONDS)
             return head.round
 
     def renew(self, study_id: str, number: int) -> None:
         with self._transaction(write=True) as connection:
             if self._is_computing(connection, study_id, number):
-                lifecycle.lease(connection, study_id, self._clock() + LEASE_SECONDS)
+                lifecycle.set_due(connection, study_id, self._clock() + LEASE_SECONDS)
 
     def closed_rounds(self, study_id: str, count: int) -> list[ClosedRound]:
         record = self.record(study_id)
         with self._transaction() as connection:
             lifecycle.head(connection, study_id)
-            return record.closed_rounds(connection, count)
+            return reading.closed_rounds(connection, record, count)
 
     def advance(self, study_id: str, number: int, sequel: Round | Result) -> float | None:
         """Store what follows round `number`, and give the seconds for which it was open.
 
         Gives None, and stores nothing, if another aggregator was first.
         """
-        course = self.record(study_id).course
+        record = self.record(study_id)
         with self._transaction(write=True) as connection:
             if not self._is_computing(connection, study_id, number):
                 return None
             if isinstance(sequel, Round):
-                lifecycle.open_round(connection, study_id, course, sequel, self._clock())
+                lifecycle.open_round(connection, record, sequel, self._clock())
             else:
-                lifecycle.finish(connection, study_id, sequel)
+                lifecycle.finish(connection, record, self._clock())
+                warnings = (*overview.order_warnings(connection, record), *sequel.warnings)
+                result = sequel.model_copy(update={"warnings": warnings})
+                lifecycle.set_result(connection, study_id, result)
             return lifecycle.round_seconds(connection, study_id, number)
 
     @staticmethod
@@ -234,12 +230,12 @@ class Store:
         record = self.record(study_id)
         with self._transaction() as connection:
             result, last_round, numpy_version = self._ending(connection, study_id)
-            closed = record.closed_rounds(connection, last_round)
+            closed = reading.closed_rounds(connection, record, last_round)
         return Export(
             version=version_for(result),
             id=study_id,
-            study=record.course.study,
-            digest=record.course.study.digest,
+            study=record.study,
+            digest=record.study.digest,
             method=record.course.method,
             seed=record.seed,
             numpy_version=numpy_version,
