@@ -163,6 +163,14 @@ def test_a_mistake_in_the_app_does_not_use_up_the_answer(node, access):
     assert [json.loads(body)["ticket"] for body in mock.bodies] == ["a.b.c"]
 
 
+def test_nothing_is_spent_on_a_view_that_would_not_count(node, access):
+    honest = announcement(enrolment="holders")
+    script = honest | {"needed": {"A": 0}}, honest | {"state": "computing", "round": None}
+    with saying(*script, honest | {"state": "finished", "round": None}, honest) as mock:
+        statuses = [node.answer(access(mock), "a", A)["status"] for _ in range(4)]
+    assert statuses == ["closed", "unanswered", "closed", "sent"] and len(mock.bodies) == 1
+
+
 def test_a_study_that_needs_no_ticket_is_not_shown_one(node, access):
     with saying(announcement(), reply=refusal(403, "invalid-ticket")) as mock:
         node.answer(access(mock), "a", A | {"ticket": "a.b.c"})

@@ -5,14 +5,13 @@ import { readRound } from "./round.js";
 import { object, oneOf, whole } from "./shapes.js";
 import { digestOf, readStudy } from "./study.js";
 
-/** @typedef {Awaited<ReturnType<typeof readAnnouncement>>} Announcement */
-
 /**
  * @param {unknown} reply
  * @param {{id: string, digest: string | undefined, maxEpsilon: number}} expected
  */
 export async function readAnnouncement(reply, expected) {
-  const { id, claimedDigest, study, state, round } = readFields(reply);
+  const { id, claimedDigest, ...announced } = readFields(reply);
+  const { study } = announced;
   refuseUnless(
     study.epsilon <= expected.maxEpsilon,
     `the study asks for epsilon ${study.epsilon}, above this client's ceiling of ` +
@@ -23,7 +22,7 @@ export async function readAnnouncement(reply, expected) {
     id === expected.id && digest === claimedDigest && digest === (expected.digest ?? digest),
     "the aggregator sent a study with another id or digest",
   );
-  return { study, digest, state, round };
+  return { ...announced, digest };
 }
 
 /**
@@ -35,13 +34,13 @@ function readFields(reply) {
   try {
     const fields = object(reply, "reply");
     const study = readStudy(fields.study, "study");
-    for (const count of Object.values(object(fields.needed, "needed"))) {
-      whole(0, Infinity)(count, "needed");
-    }
+    const needed = object(fields.needed, "needed");
+    for (const count of Object.values(needed)) whole(0, Infinity)(count, "needed");
     return {
       id: fields.id,
       claimedDigest: fields.digest,
       study,
+      needed,
       state: oneOf("collecting", "computing", "finished")(fields.state, "state"),
       round: fields.round === null ? undefined : readRound(fields.round, "round", study),
     };

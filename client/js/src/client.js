@@ -70,7 +70,7 @@ export class BaseClient {
     const before = await this.#resend(visitor?.ticket);
     if (before.status !== "unanswered") return before;
 
-    const { study, digest, state, round } = await this.#listen();
+    const { study, digest, state, round, needed } = await this.#listen();
     if (state === "finished" || (!round && study.enrolment === "live")) return { status: "closed" };
     if (!round) return { status: "unanswered", reason: "no round is open" };
     // Holding a visitor back for a later round would lose them, and stall the study.
@@ -79,6 +79,9 @@ export class BaseClient {
       'the study needs people to come back for a later round: create it with enrolment "live"',
     );
     const { group, ticket } = checkVisitor(visitor, study);
+    // In protocol 1, a view beyond the plan still counts.
+    if (study.protocol && needed[group] === 0)
+      return { status: "closed", reason: "the group is full" };
 
     const { pending, made } = await this.#ledger.answerOnce(digest, study.epsilon, () => {
       const { point, fit } = encode(parts, study.domain);

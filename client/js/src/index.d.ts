@@ -38,7 +38,7 @@ export interface Receipt {
    * - `earlier`: the person, or their ticket, had answered before, and nothing was left to send.
    * - `pending`: the view is in the ledger, and a later `answer` or `resend` sends it.
    * - `unanswered`: no view has been made. `answer` may be called again.
-   * - `closed`: the study, or the view's round, had ended.
+   * - `closed`: the study had ended, or had no room for the view.
    * - `refused`: the client will not answer this study.
    */
   status: "sent" | "earlier" | "pending" | "unanswered" | "closed" | "refused";
