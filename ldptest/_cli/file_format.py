@@ -8,17 +8,17 @@ from typing import Any
 import click
 
 from ldptest._cli import options
-from ldptest_client._table import DELIMITERS, Format, LineSet
+from ldptest_client._table import DELIMITERS, Format
 
 
-def _lines(text: str) -> LineSet:
+def _lines(text: str) -> tuple[range, ...]:
     spans = []
     for part in text.split(","):
         span = re.fullmatch(r"\s*(\d{1,12})\s*(?:-\s*(\d{1,12})\s*)?", part)
         if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]):
             raise ValueError("expected line numbers from 1, such as 1-3,250")
         spans.append(range(int(span[1]), int(span[2] or span[1]) + 1))
-    return LineSet(tuple(spans))
+    return tuple(spans)
 
 
 def _encoding(name: str) -> str:
@@ -42,6 +42,11 @@ format_options = options.stacked(
         "no_header",
         default=None,
         help="Take columns by number, from 1; or by the names on the first line.",
+    ),
+    click.option(
+        "--row-names/--no-row-names",
+        default=None,
+        help="Whether each row begins with a name that has no heading, as R writes.",
     ),
     click.option("--skip-lines", type=_lines, metavar="1-3,250", help="Lines to leave out."),
     click.option("--sheet", type=options.text, metavar="NAME", help="The sheet of a workbook."),

@@ -11,11 +11,13 @@ import numpy as np
 from ldptest._arguments import labels_of, make_study
 from ldptest._cli import options
 from ldptest._cli.file_format import format_options, take_format
+from ldptest._cli.found_labels import categories_in, groups_in
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
 from ldptest._cli.value_lists import split_values
 from ldptest_client._people import MissingRule, People
-from ldptest_client._table import Layout, Table, is_numeral
+from ldptest_client._table import Layout, Table
+from ldptest_client._table.numerals import is_numeral
 from ldptest_protocol.domains import Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest
@@ -111,9 +113,9 @@ def read_groups(
     known = [*labels, *(groups or ()), *([control] if control else [])]
     form = take_format(file_format)
     table = Table(file, layout, form, numeric=bool(bounds), labels=known, private=False)
-    names, control = _choose_groups(table.groups(), groups or (), control)
+    names, control = _choose_groups(groups_in(table), groups or (), control)
     if not bounds and categories is None:
-        labels = _categories_in(table, columns[0], names)
+        labels = _found_categories(table, columns[0], names)
     fields = {"bounds": bounds} if bounds else _with_other(labels, other)
     domain = make_study(dict.fromkeys(names, 2), fields, epsilon=1, control=control).domain
     reading = table.read(domain, names)
@@ -169,8 +171,8 @@ def _spelling(name: str, labels: list[str]) -> str:
     return labels[index]
 
 
-def _categories_in(table: Table, column: str, names: list[str]) -> list[str]:
-    labels = [label for label in table.categories(names) if not is_missing(label)]
+def _found_categories(table: Table, column: str, names: list[str]) -> list[str]:
+    labels = [label for label in categories_in(table, names) if not is_missing(label)]
     if not 2 <= len(labels) <= MAX_CATEGORIES:
         raise InvalidInputError(
             f"column {quote(column)} has {len(labels):,} distinct value(s), and a study takes 2 to "

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldptest import InvalidInputError
-from ldptest_client._people import id_digest
+from ldptest_client._people import id_keys
 from ldptest_client._table.numerals import readings
 
 WIDE = (-1e7, 1e7)
@@ -157,13 +157,13 @@ def test_rows_of_other_groups_are_counted_and_not_checked(read):
     ],
 )
 def test_an_id_survives_resaving(spellings):
-    assert len(set(map(id_digest, spellings))) == 1
+    assert len(set(id_keys(spellings))) == 1
 
 
 def test_ids_keep_the_keys_that_ledgers_hold():
-    assert id_digest("007").hex() == "e75017cace788f82"
-    assert id_digest(" Ab-\u00c9").hex() == "fb0fdf3ee6086263"
-    assert len(set(map(id_digest, ["7", "-7", "7.1", "70", "7.01", "-7.1"]))) == 6
+    assert id_keys(["007"]).tobytes().hex() == "e75017cace788f82"
+    assert id_keys([" Ab-\u00c9"]).tobytes().hex() == "fb0fdf3ee6086263"
+    assert len(set(id_keys(["7", "-7", "7.1", "70", "7.01", "-7.1"]))) == 6
 
 
 @pytest.mark.parametrize(

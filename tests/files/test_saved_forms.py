@@ -16,7 +16,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldptest import InvalidInputError
-from ldptest_client._table import LineSet
 
 HEADER = ["id", "group", "café", "income"]
 FOODS = ["Crème brûlée", "Pie, apple", "O'Neil", None, "Pie, apple"]
@@ -167,7 +166,7 @@ def test_without_a_header_columns_count_from_one(read, content):
 
 @pytest.mark.parametrize(("form", "line"), [("clean", 2), ("xlsx", 2), ("parquet", 1)])
 def test_lines_can_be_skipped(read, form, line):
-    skipped = LineSet((range(line, line + 2),))
+    skipped = [range(line, line + 2)]
     assert read(FORMS[form], BOUNDS, "income", skip_lines=skipped) == INCOMES[2:]
 
 

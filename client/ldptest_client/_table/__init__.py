@@ -4,18 +4,7 @@ One pass over the file keeps a few bytes a person, whatever the width of its row
 left out or taken for granted on the way is logged, for the holder alone.
 """
 
-from ldptest_client._table.layout import DELIMITERS, Format, Layout, LineSet
-from ldptest_client._table.numerals import is_numeral
-from ldptest_client._table.opening import is_standard_input
+from ldptest_client._table.layout import DELIMITERS, Format, Layout, is_standard_input
 from ldptest_client._table.table import Reading, Table
 
-__all__ = [
-    "DELIMITERS",
-    "Format",
-    "Layout",
-    "LineSet",
-    "Reading",
-    "Table",
-    "is_numeral",
-    "is_standard_input",
-]
+__all__ = ["DELIMITERS", "Format", "Layout", "Reading", "Table", "is_standard_input"]

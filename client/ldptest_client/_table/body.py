@@ -2,92 +2,98 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 
+from ldptest_client._table.cells import Cells
 from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import Header, Wanted
-from ldptest_client._table.scan import ROWS_PER_BLOCK, Block, Record, filled, log
+from ldptest_client._table.header import Header
+from ldptest_client._table.header_rows import further_header_rows
+from ldptest_client._table.layout import Wanted
+from ldptest_client._table.scan import MOST_FOOTER_ROWS, ROWS_PER_BLOCK, Block, Record, filled, log
 from ldptest_client._table.trimmings import Trimmings
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, quote
 
-_MOST_FOOTER_ROWS = 50
 # Markdown and SQL shells draw a line below the header.
 _RULE = re.compile(r"(?=.*-{4})[-+: ]+")
 
 
 class Body:
-    """Takes records that are not blank: the sample that the header was found in, and the rest."""
+    """Takes records that are not blank, starting with the sample that the header was found in."""
 
     def __init__(
-        self,
-        sample: Sequence[Record],
-        rest: Iterator[Record],
-        empty: EmptyRows,
-        header: Header,
-        wanted: Wanted,
-        unit: str,
+        self, sample: Sequence[Record], empty: EmptyRows, header: Header, wanted: Wanted, unit: str
     ) -> None:
-        self._header, self._unit, self._rest = header, unit, rest
-        self._wanted, self._empty = wanted, empty
-        self._titles = sample[: header.start - (header.record is not None)]
-        self._sample = sample[header.start :]
-        self._names = [] if header.record is None else header.record[1]
-        self._keys = [fold(name) for name in filled(self._names)]
-        self._width, self._widths = self._allowed_widths()
-        self._trimmings = Trimmings(self._sample, header, wanted)
-        self._repeats = 0
+        self._header, self._unit, self._wanted, self._empty = header, unit, wanted, empty
+        self._top = sample[header.start - 1][0] if header.start else 0
+        self.sample, self.places = sample[header.start :], header.places
+        self._keys, self._repeats = [fold(name) for name in filled(header.row)], 0
+        # The fields that may hold text, and the widths that a closing delimiter may give.
+        self.width, self._widths = header.width, {header.width}
+        if header.row:
+            named = max(place for place, name in enumerate(header.row) if name.strip()) + 1
+            self._widths = {named, len(header.row), max(header.width, named)}
+            self.width = min(max(header.width, named), len(header.row))
+        # A row of this width that does not end in the header's last name is a person.
+        self.last_name = header.row[self.width - 1 : self.width]
+        self._left_out(sample[: header.titles], "a title")
+        if header.row:
+            answers = self.places[: len(wanted.layout.columns)] if wanted.private else ()
+            more = further_header_rows(header.row, [row for _, row in self.sample], answers)
+            self._left_out(self.sample[:more], "part of the header")
+            self.sample = self.sample[more:]
+        self._trimmings = Trimmings(self.sample, header, wanted)
 
-    def blocks(self) -> Iterator[Block]:
-        if self._titles:
-            self._left_out(self._titles[0], "a title", more=len(self._titles) - 1)
-        sample = self._sample
-        if self._header.record and sample and _RULE.fullmatch("".join(sample[0][1])):
-            self._left_out(sample[0], "a ruled line")
+    def blocks(self, rest: Iterator[Record | Block]) -> Iterator[Block]:
+        """`rest` follows the sample. Its blocks are all people, and too early to be a footer."""
+        sample = self.sample
+        if self._header.row and sample and _RULE.fullmatch("".join(sample[0][1])):
+            self._left_out(sample[:1], "a ruled line")
             sample = sample[1:]
-        elif self._header.record and len(sample) > 2 and self._trimmings.is_units(sample[0][1]):
-            self._left_out(sample[0], "units")
+        elif self._header.row and len(sample) > 2 and self._trimmings.is_units(sample[0][1]):
+            self._left_out(sample[:1], "units")
             sample = sample[1:]
-        records = chain(sample, self._rest)
         # The last rows are held back until it is known whether they are a footer.
-        held = list(islice(records, _MOST_FOOTER_ROWS))
-        while more := list(islice(records, ROWS_PER_BLOCK)):
-            held += more
-            yield self._block(held[:-_MOST_FOOTER_ROWS])
-            held = held[-_MOST_FOOTER_ROWS:]
+        held: list[Record] = []
+        try:
+            for item in chain(sample, rest):
+                if isinstance(item, Block):
+                    yield from (self._block(held), item)
+                    held = []
+                    continue
+                held.append(item)
+                if len(held) == ROWS_PER_BLOCK + MOST_FOOTER_ROWS:
+                    yield self._block(held[:ROWS_PER_BLOCK])
+                    del held[:ROWS_PER_BLOCK]
+        except InvalidInputError:
+            # An earlier fault is named first, wherever the blocks happen to end.
+            self._block(held[:-MOST_FOOTER_ROWS])
+            raise
+        yield self._block(held[:-MOST_FOOTER_ROWS])
+        held = held[-MOST_FOOTER_ROWS:]
         end = self._trimmings.footer_start(held)
-        if end < len(held):
-            self._left_out(held[end], "a footer", more=len(held) - end - 1)
+        self._left_out(held[end:], "a footer")
         yield self._block(held[:end])
         if lines := self._empty_people(held[end - 1][0] if end else 0):
-            yield lines, [[""] * len(lines)] * len(self._header.places)
+            yield Block(lines, [Cells.of([""] * len(lines))] * len(self.places))
         if self._repeats:
             log.info("Left out %s repeat(s) of the header.", f"{self._repeats:,}")
 
-    def _allowed_widths(self) -> tuple[int, set[int]]:
-        """The fields that may hold text, and the widths that a closing delimiter may give."""
-        width, names = self._header.width, self._names
-        if not names:
-            return width, {width}
-        named = max(place for place, name in enumerate(names) if name.strip()) + 1
-        width = max(width, named)
-        return min(width, len(names)), {named, len(names), width}
-
     def _block(self, records: list[Record]) -> Block:
-        width, last = self._width, self._names[self._width - 1 : self._width]
+        width, last = self.width, self.last_name
         people = [
             record
             for record in records
             if (len(record[1]) == width and record[1][-1:] != last) or self._is_person(*record)
         ]
-        columns = [[row[place] for _, row in people] for place in self._header.places]
-        return [line for line, _ in people], columns
+        columns = [Cells.of([row[place] for _, row in people]) for place in self.places]
+        return Block([line for line, _ in people], columns)
 
     def _is_person(self, line: int, row: list[str]) -> bool:
         """The slow check, for a row of an odd width or one that ends like the header."""
         if row == [""] and 1 not in self._widths:
             return False
-        if len(row) not in self._widths or filled(row[self._width :]):
+        if len(row) not in self._widths or filled(row[self.width :]):
             raise InvalidInputError(self._wrong_width(line, row))
         cells = filled(row)
         repeat = (
@@ -101,9 +107,10 @@ class Body:
         return not repeat
 
     def _wrong_width(self, line: int, row: list[str]) -> str:
-        width = self._width
-        others = "the header has" if self._names else "most have"
+        width = self.width
+        others = "the header has" if self._header.row else "most have"
         cause = " A text or number that holds the delimiter needs quotes." * (len(row) > width)
+        cause += " If rows begin with their names, give --row-names." * (self._header.width > width)
         return (
             f"{self._unit} {line:,} has {len(row)} field(s), and {others} {width}.{cause} Mend it, "
             f"or give --skip-lines {line} if it is not a person, or the right --delimiter."
@@ -111,18 +118,17 @@ class Body:
 
     def _empty_people(self, last: int) -> Sequence[int]:
         """A person with no value has an empty row, unless a group or an id is given for each."""
-        layout, header = self._wanted.layout, self._header
+        layout = self._wanted.layout
         if layout.group_column is not None or layout.id_column is not None:
             return []
-        rows = [row for _, row in self._sample if len(row) in self._widths]
-        others = set(range(min(self._widths))) - set(header.places)
+        rows = [row for _, row in self.sample if len(row) in self._widths]
+        others = set(range(min(self._widths))) - set(self.places[: len(layout.columns)])
         told_apart = any(all(row[place].strip() for row in rows) for place in others)
-        top = header.record[0] if header.record else self._titles[-1][0] if self._titles else 0
         ask = self._wanted.private and not told_apart
-        return self._empty.people(self._widths, top, last, ask=ask)
+        return self._empty.people(self._widths, self._top, last, ask=ask)
 
-    def _left_out(self, record: Record, kind: str, more: int = 0) -> None:
-        line, row = record
-        others = f" and {more} more" if more else ""
-        text = quote(" ".join(filled(row)))
-        log.info("Left out %s %s%s as %s: %s.", self._unit, f"{line:,}", others, kind, text)
+    def _left_out(self, records: Sequence[Record], kind: str) -> None:
+        if records:
+            (line, row), more = records[0], f" and {len(records) - 1} more" * (len(records) > 1)
+            text = quote(" ".join(filled(row)))
+            log.info("Left out %s %s%s as %s: %s.", self._unit, f"{line:,}", more, kind, text)

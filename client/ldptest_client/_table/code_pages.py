@@ -25,8 +25,6 @@ _CANDIDATES = (
 )
 _MOST_EVIDENCE = 10_000
 _UNDECODED = re.compile("[\udc80-\udcff]")
-# Western text has its accents one or two at a time. Other scripts have long runs of such bytes.
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[\udc80-\udcff]{2}$")
 
 ADVICE = "Name its code page, such as --encoding cp1252, cp1250, cp1251, gbk or cp932."
 
@@ -49,10 +47,6 @@ def is_undecoded(text: str) -> bool:
     return not text.isascii() and _UNDECODED.search(text) is not None
 
 
-def looks_western(text: str) -> bool:
-    return _NOT_WESTERN.search(text.strip()) is None
-
-
 def as_western(text: str) -> str:
     """Take the bytes that are not UTF-8 for cp1252."""
     return _UNDECODED.sub(lambda byte: _bytes_of(byte[0]).decode("cp1252", "replace"), text)
@@ -65,10 +59,10 @@ class CodePages:
         self.confirmed: str | None = None
 
     def decode(self, texts: Sequence[str], expected: Sequence[str]) -> list[str]:
+        keys = {fold(text) for text in expected if not text.isascii()}
         foreign = list(islice((text for text in texts if not text.isascii()), _MOST_EVIDENCE))
         if not foreign:
             return list(texts)
-        keys = {fold(text) for text in expected if not text.isascii()}
 
         def merit(page: str) -> tuple[int, bool, bool]:
             decoded = [_decode(text, page) for text in foreign]

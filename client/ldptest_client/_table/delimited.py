@@ -3,95 +3,140 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
-from typing import BinaryIO
+from typing import IO
 
+from ldptest_client._table import code_pages, kinds
 from ldptest_client._table.body import Body
-from ldptest_client._table.code_pages import ADVICE, marked_encoding
 from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import Wanted, find_header, header_index, usual_width
-from ldptest_client._table.layout import DELIMITERS, LineSet
-from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, is_blank
+from ldptest_client._table.header import find_header, header_index, usual_width
+from ldptest_client._table.json_lines import scan_json_lines
+from ldptest_client._table.layout import DELIMITERS, Format, Wanted
+from ldptest_client._table.plain import read_plain
+from ldptest_client._table.row_names import has_row_names
+from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan
 from ldptest_protocol.errors import InvalidInputError
 
+FIRST_LINES, CHUNK_CHARACTERS = 5 * SAMPLE_ROWS, 2**21
 _LONGEST_ROW = 2**24
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_NOT_A_TABLE = re.compile(r'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', re.IGNORECASE)
+_NOT_A_TABLE = re.compile(r'\s*\[?\s*\{\s*"|\s*<(\?xml|!doctype|html|table)', re.IGNORECASE)
+# Text has few of these, although it may have stray NULs and a terminal's escapes.
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+# How R's write.table begins its lines, unless it is told otherwise.
+_SPACED = re.compile(r'("[^"\n]*"( "[^"\n]*")*\n)("[^"\n]*" \S|$)')
 
 
-def scan_text(file: BinaryIO, start: bytes, wanted: Wanted) -> Scan:
+def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     form = wanted.form
     csv.field_size_limit(_LONGEST_ROW)
-    lines = _lines(file, form.encoding, marked_encoding(start))
-    first = list(islice(lines, 5 * SAMPLE_ROWS))
-    if _NOT_A_TABLE.match("".join(first[:3])):
-        raise InvalidInputError("the file is JSON, XML or HTML. Save it as CSV, xlsx or Parquet.")
+    chunks = _chunks(file, code_pages.marked_encoding(start), form)
+    first = list(islice(chunks, FIRST_LINES))
+    opening = "".join(first[:SAMPLE_ROWS])[: len(start)]
+    if re.match(r'\s*\{ *"', opening):
+        return scan_json_lines(chain(first, chunks), wanted)
+    if _NOT_A_TABLE.match(opening):
+        raise InvalidInputError(f"the file is a JSON, XML or HTML document. {kinds.ADVICE}")
+    if form.delimiter is None and len(_CONTROLS.findall(opening)) > 4 + len(opening) / 50:
+        raise InvalidInputError(f"the file is not text, and its kind is unknown. {kinds.ADVICE}")
     delimiter = form.delimiter
     if first and (hint := _EXCEL_HINT.fullmatch(first[0])):
         delimiter, first[0] = delimiter or hint[1], "\n"
-    delimiter = delimiter or _find_delimiter(first, wanted)
+    delimiter = delimiter or (" " if _SPACED.match(opening) else _find_delimiter(first, wanted))
     empty = EmptyRows(form, "line")
-    records = _records(chain(first, lines), delimiter, form.skip_lines, empty)
-    sample = list(islice(records, SAMPLE_ROWS))
+    rows = _Rows(chain(first, chunks), delimiter, empty)
+    sample = list(islice(rows.records(), SAMPLE_ROWS))
     header = find_header(sample, wanted, "line")
-    if header.record is None and form.delimiter is None and delimiter == ",":
+    if header.row and has_row_names(header, sample, first, delimiter, wanted):
+        header.row.insert(0, "")
+        header = find_header(sample, wanted, "line")
+    if not header.row and form.delimiter is None and delimiter == ",":
         _check_not_decimal_commas(sample, header.places)
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), repr(delimiter))
     description = f"{name}-separated text" if header.width > 1 else "text of one column"
-    blocks = Body(sample, records, empty, header, wanted, "line").blocks()
-    return Scan(description, "line", header.names, blocks, sample[header.start :], delimiter)
+    body = Body(sample, empty, header, wanted, "line")
+    blocks = body.blocks(rows.rest(body))
+    return Scan(description, "line", header.names, blocks, body.sample, delimiter)
 
 
-def _lines(file: BinaryIO, given: str | None, marked: str) -> Iterator[str]:
-    encoding = marked if given in (None, "utf-8") else given
+def _chunks(file: IO[bytes], marked: str, form: Format) -> Iterator[str]:
+    """The first lines one by one, and then many whole lines at a time. A skipped one is empty."""
+    encoding = marked if form.encoding in (None, "utf-8") else form.encoding
     with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
-        number = 0
+        done = 0
         try:
-            while line := text.readline(_LONGEST_ROW):
-                number += 1
-                if len(line) == _LONGEST_ROW:
-                    raise InvalidInputError(f"line {number:,} is over {_LONGEST_ROW:,} characters")
-                yield line.lstrip(" ")
+            while chunk := text.read(CHUNK_CHARACTERS if done >= FIRST_LINES else 0) + (
+                end := text.readline(_LONGEST_ROW)
+            ):
+                first, done = done + 1, done + chunk.count("\n") + (chunk[-1] != "\n")
+                if len(end) == _LONGEST_ROW:
+                    raise InvalidInputError(f"line {done:,} is over {_LONGEST_ROW:,} characters")
+                if any(span.start <= done and first < span.stop for span in form.skip_lines):
+                    lines = enumerate(io.StringIO(chunk), first)
+                    chunk = "".join("\n" if form.skips(number) else line for number, line in lines)
+                yield chunk
         except UnicodeError:
             raise InvalidInputError(
-                f"the text after line {number:,} is cut short or not {encoding}. {ADVICE}"
+                f"the text after line {done:,} is cut short or not {encoding}. {code_pages.ADVICE}"
             ) from None
 
 
-def _records(
-    lines: Iterable[str], delimiter: str, skipped: LineSet, empty: EmptyRows | None = None
-) -> Iterator[Record]:
+class _Rows:
     """The rows that are not blank. Stray spaces and quotes are forgiven within a line only."""
-    taken: list[str] = []
 
-    def take() -> Iterator[str]:
-        source = lines
-        if skipped:
-            source = ("\n" if n in skipped else line for n, line in enumerate(lines, start=1))
-        for line in source:
-            taken.append(line)
+    def __init__(self, chunks: Iterator[str], delimiter: str, empty: EmptyRows | None) -> None:
+        self._chunks, self._delimiter, self._empty = chunks, delimiter, empty
+        self._waiting: deque[str] = deque()
+        self._taken: list[str] = []
+        self._line = 1
+        self._reader = csv.reader(self._lines(), delimiter=delimiter, skipinitialspace=True)
+
+    def _lines(self) -> Iterator[str]:
+        while self._waiting or self._queue(next(self._chunks, "")):
+            self._taken.append(line := self._waiting.popleft().lstrip(" "))
             yield line
 
-    number = 1
-    try:
-        for row in csv.reader(take(), delimiter=delimiter, skipinitialspace=True):
-            if len(taken) > 1:
-                # A quote that was never closed would swallow the people below it.
-                tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', "".join(taken), flags=re.M)
-                next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
-            if row and (row[0].strip() or not is_blank(row)):
-                yield number, row
-            elif empty:
-                empty.add(number, len(row))
-            number += len(taken)
-            taken.clear()
-    except csv.Error:
-        raise InvalidInputError(
-            f"line {number:,} opens a quote that is not closed. Mend it, or give --skip-lines "
-            f"{number} if it is not a person."
-        ) from None
+    def _queue(self, chunk: str) -> bool:
+        self._waiting.extend(io.StringIO(chunk))
+        return bool(chunk)
+
+    def records(self, *, to_the_end: bool = True) -> Iterator[Record]:
+        """To the end of the file, or else until a row ends with its chunk."""
+        try:
+            while (to_the_end or self._waiting) and (row := next(self._reader, None)) is not None:
+                if len(self._taken) > 1:
+                    self._check_quotes("".join(self._taken))
+                line, self._line = self._line, self._line + len(self._taken)
+                self._taken.clear()
+                # A lone "" is not blank: it is how a table of one column holds a missing value.
+                if row and (row[0].strip() or row == [""] or "".join(row).strip()):
+                    yield line, row
+                elif self._empty:
+                    self._empty.add(line, len(row))
+        except csv.Error:
+            raise InvalidInputError(
+                f"line {self._line:,} opens a quote that is not closed. Mend it, or give "
+                f"--skip-lines {self._line} if it is not a person."
+            ) from None
+
+    def _check_quotes(self, text: str) -> None:
+        """A quote that was never closed would swallow the people below it."""
+        tidy = re.sub(f'" +(?={re.escape(self._delimiter)}|$)', '"', text, flags=re.MULTILINE)
+        next(csv.reader([tidy], delimiter=self._delimiter, skipinitialspace=True, strict=True))
+
+    def rest(self, body: Body) -> Iterator[Record | Block]:
+        """What `records` has not given, with plain stretches read a block at a time."""
+        yield from self.records(to_the_end=False)
+        for chunk in self._chunks:
+            if plain := read_plain(chunk, self._line, self._delimiter, body):
+                block, chunk = plain
+                self._line += len(block.lines)
+                yield block
+            self._queue(chunk)
+            yield from self.records(to_the_end=False)
 
 
 def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
@@ -100,7 +145,7 @@ def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
     def merit(delimiter: str) -> tuple[bool, bool, bool]:
         sample: list[Record] = []
         with suppress(InvalidInputError):
-            sample.extend(islice(_records(lines, delimiter, wanted.form.skip_lines), SAMPLE_ROWS))
+            sample.extend(islice(_Rows(iter(lines), delimiter, None).records(), SAMPLE_ROWS))
         if not sample:
             return False, False, False
         index = None if wanted.form.header is False else header_index(sample, wanted)
@@ -108,18 +153,17 @@ def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
         width = usual_width(below)
         share = sum(len(row) == width for _, row in below) / len(below)
         # A header of one name, above cells that hold commas, is still a table of one column.
-        is_table = width > 1 and share >= 0.5 if index is None else len(below[0][1]) > 1
+        named = len(below[0][1]) > 1 or (delimiter == "\t" and width > 1)
+        is_table = width > 1 and share >= 0.5 if index is None else named
         return index is not None, is_table, share >= 0.9 and (width > 1) == is_table
 
     return max(DELIMITERS.values(), key=merit)
 
 
 def _check_not_decimal_commas(sample: Sequence[Record], places: Sequence[int]) -> None:
-    if set(places) == {0} and all(
-        re.fullmatch(r"-?[\d.]+,\d+", ",".join(row)) for _, row in sample
-    ):
-        line, row = sample[0]
+    lines = [",".join(row) for _, row in sample]
+    if set(places) == {0} and all(re.fullmatch(r"-?[\d.]+,\d+", line) for line in lines):
         raise InvalidInputError(
-            f"line {line:,}, {','.join(row)!r}, may be two numbers or one with a decimal comma. "
+            f"line {sample[0][0]:,}, {lines[0]!r}, may be two numbers or one with a decimal comma. "
             "Give --delimiter comma for two, or --delimiter semicolon for one."
         )

@@ -17,7 +17,7 @@ class EmptyRows:
         self._lines: defaultdict[int, array[int]] = defaultdict(lambda: array("I"))
 
     def add(self, line: int, width: int) -> None:
-        if line not in self._form.skip_lines:
+        if not self._form.skips(line):
             self._lines[max(1, width)].append(line)
 
     def people(self, widths: Collection[int], top: int, last: int, *, ask: bool) -> Sequence[int]:

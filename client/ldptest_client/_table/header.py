@@ -1,41 +1,34 @@
 """Finding the header among a table's first rows, and the wanted columns in it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
 
 from ldptest_client._table.code_pages import ADVICE, CodePages, is_undecoded
-from ldptest_client._table.layout import Format, Layout
+from ldptest_client._table.header_rows import further_header_rows
+from ldptest_client._table.layout import Wanted
 from ldptest_client._table.scan import Record, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, loosen, nearest, quote, suggest
 
 _BY_NUMBER = "If the file has no header, give --no-header to take columns by number, from 1."
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What a scan looks for."""
-
-    layout: Layout
-    numeric: bool
-    # Groups and categories that are known beforehand. A row that has one is surely a person.
-    labels: Sequence[str]
-    form: Format
-    # The rows will be sent, so no value may change how another row is read, or who takes part.
-    private: bool
-    pages: CodePages = field(default_factory=CodePages)
-
-    @property
-    def names(self) -> list[str]:
-        return self.layout.names
+_WHO = "user|person|participant|respondent|patient|visitor"
+# The `name_key` of a column that names people.
+PERSON = re.compile(
+    rf"(.* )?({_WHO}|customer|client|member|subject|student|employee|player|account|record|device"
+    rf"|distinct|anonymous)( pseudo)? ?((uu)?id|key|no|number|hash)|{_WHO}|(uu?|p|u?subj)?id"
+    "|e-?mail|user ?name"
+)
 
 
 @dataclass(frozen=True)
 class Header:
-    # None if columns are taken by number.
-    record: Record | None
-    # The place in the sample where the data begin.
+    # Empty if columns are taken by number.
+    row: list[str]
+    # The places in the sample where the titles end, and where the data begin.
+    titles: int
     start: int
     places: Sequence[int]
     names: Sequence[str]
@@ -48,16 +41,32 @@ def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
         raise InvalidInputError("the file is empty")
     if wanted.form.header is False:
         start, width = _after_titles(sample), usual_width(sample)
-        return Header(None, start, *columns_by_number(wanted.names, width), width)
+        return Header([], start, start, *choose_columns([""] * width, wanted, ""), width)
     index = 0 if wanted.form.header else header_index(sample, wanted)
+    if index is None and (header := _in_two_rows(sample, wanted)):
+        return header
     if index is None:
         index = _likeliest_header(sample, wanted)
     line, row = sample[index]
     if wanted.form.header is None and all(name.strip().isdecimal() for name in wanted.names):
         _check_not_data(sample, index, wanted, unit)
-    places, names = columns_by_name(row, wanted, f"the header on {unit} {line:,}")
-    width = usual_width(sample[index + 1 :] or [sample[index]])
-    return Header((line, row), index + 1, places, names, width)
+    places, names = choose_columns(row, wanted, f"the header on {unit} {line:,}")
+    return Header(
+        row, index, index + 1, places, names, usual_width(sample[index + 1 :] or sample[-1:])
+    )
+
+
+def _in_two_rows(sample: Sequence[Record], wanted: Wanted) -> Header | None:
+    """A header with some of the names in its second row, such as the items of a question."""
+    rows, keys = [row for _, row in sample], set(map(name_key, wanted.names))
+    for index, (upper, lower) in enumerate(pairwise(rows[:20])):
+        below = keys - set(map(name_key, upper))
+        if below <= set(map(name_key, lower)) and further_header_rows(upper, rows[index + 1 :]):
+            pairs = zip(upper, lower, strict=False)
+            row = [low if name_key(low) in below else up or low for up, low in pairs]
+            places, names = choose_columns(row, wanted, "the header")
+            return Header(row, index, index + 2, places, names, usual_width(sample[index + 1 :]))
+    return None
 
 
 def usual_width(records: Sequence[Record]) -> int:
@@ -126,16 +135,16 @@ def _after_titles(sample: Sequence[Record]) -> int:
     return start
 
 
-def columns_by_number(names: Sequence[str], width: int) -> tuple[list[int], list[str]]:
-    for name in names:
-        if not name.strip().isdecimal() or not 1 <= int(name[:20]) <= width:
-            raise InvalidInputError(
-                f"with --no-header a column is a number, here from 1 to {width}, not {quote(name)}"
-            )
-    return [int(name) - 1 for name in names], [f"column {int(name)}" for name in names]
-
-
-def columns_by_name(row: list[str], wanted: Wanted, where: str) -> tuple[list[int], list[str]]:
+def choose_columns(row: list[str], wanted: Wanted, where: str) -> tuple[list[int], list[str]]:
+    """The places and names of the wanted columns, and then of others that seem to name people."""
+    if wanted.form.header is False:
+        for name in wanted.names:
+            if not name.strip().isdecimal() or not 1 <= int(name[:20]) <= len(row):
+                raise InvalidInputError(
+                    f"with --no-header a column is a number, here from 1 to {len(row)}, not "
+                    + quote(name)
+                )
+        return [int(n) - 1 for n in wanted.names], [f"column {int(n)}" for n in wanted.names]
     cells = [cell.strip() for cell in wanted.pages.decode(row, wanted.names)]
     places = []
     for name in wanted.names:
@@ -151,6 +160,8 @@ def columns_by_name(row: list[str], wanted: Wanted, where: str) -> tuple[list[in
                 "one, or take columns by number: --no-header, with --skip-lines for the header."
             )
         places.append(found[0])
+    keys = (name_key(cell.replace(".", " ")) for cell in cells)
+    places += [at for at, key in enumerate(keys) if PERSON.fullmatch(key) and at not in places]
     return places, [cells[place] for place in places]
 
 

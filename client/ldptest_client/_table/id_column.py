@@ -1,54 +1,110 @@
-"""A column of ids, held as the keys that a ledger knows people by."""
+"""Columns that name people: the ids that a ledger knows them by, and any that shows a repeat."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ldptest_client._people import Keys, id_digest
+from ldptest_client._people import Keys, hash_ids, id_key
 from ldptest_client._table.code_pages import ADVICE, is_undecoded
+from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import quote
+from ldptest_protocol.labels import is_missing, quote
 from ldptest_protocol.model import Bits
+
+if TYPE_CHECKING:
+    from ldptest_client._table.cells import Cells
+
+_ANY = "[0-9A-Za-z_@.-]*"
+# Ids whose `id_key` is just their lower case, without these leading characters.
+SIMPLE_IDS = {"[0-9]+": "0", f"{_ANY}([A-Za-z]{_ANY}[0-9@]|[0-9]{_ANY}[A-Za-z]){_ANY}": ""}
+WATCHED_ROWS = 10_000
 
 
 class IdColumn:
-    def __init__(self, name: str, unit: str) -> None:
-        self.name, self._unit = name, unit
+    def __init__(self, name: str, scan: Scan) -> None:
+        self.name, self._scan = name, scan
         self._digests = bytearray()
         # A fault counts only if the row's group is compared. 0 is none; n is the nth cause.
         self._faults = bytearray()
         self._causes: dict[str, int] = {}
 
-    def add(self, lines: Sequence[int], cells: Sequence[str]) -> None:
-        first = len(self._faults)
-        self._faults += bytes(len(cells))
-        for row, cell in enumerate(cells, start=first):
-            try:
-                if is_undecoded(cell):
-                    # A wrong guess would make a stranger of this person once the file is re-saved.
-                    raise InvalidInputError(f"an id is not UTF-8. {ADVICE}")
-                self._digests += id_digest(cell)
-            except InvalidInputError as error:
-                self._faults[row] = self._causes.setdefault(str(error), len(self._causes) + 1)
-                self._digests += bytes(8)
+    def add(self, cells: "Cells") -> None:
+        digests, faults = np.empty(len(cells), "<u8"), np.zeros(len(cells), np.uint8)
+        left = np.ones(len(cells), np.bool_)
+        for pattern, padding in SIMPLE_IDS.items():
+            simple = cells.matching(pattern, left)
+            digests[simple] = hash_ids(cells.where(simple).in_lower_case(padding))
+            left &= ~simple
+        if others := list(map(self._key, cells.where(left).texts())):
+            keys, faults[left] = zip(*others, strict=True)
+            digests[left] = hash_ids(keys)
+        self._digests += digests.data
+        self._faults += faults.data
 
-    def keys(self, kept: Bits, lines: Sequence[int]) -> Keys:
-        faulty = kept & (np.frombuffer(self._faults, np.uint8) > 0)
-        if faulty.any():
-            row = int(faulty.argmax())
+    def _key(self, cell: str) -> tuple[bytes, int]:
+        try:
+            if is_undecoded(cell):
+                # A wrong guess would make a stranger of this person once the file is re-saved.
+                raise InvalidInputError(f"an id is not UTF-8. {ADVICE}")
+            return id_key(cell), 0
+        except InvalidInputError as error:
+            return b"", self._causes.setdefault(str(error), len(self._causes) + 1)
+
+    @property
+    def digests(self) -> Keys:
+        return np.frombuffer(self._digests, "<u8")
+
+    def keys(self, kept: Bits) -> Keys:
+        faulty, name = kept & (np.frombuffer(self._faults, np.uint8) > 0), quote(self.name)
+        if faulty[row := int(faulty.argmax())]:
             cause = list(self._causes)[self._faults[row] - 1]
-            raise InvalidInputError(f"{self._unit} {lines[row]:,}, {quote(self.name)}: {cause}")
-        everyone = np.frombuffer(self._digests, "<u8")
-        ranked = everyone[kept]
+            raise InvalidInputError(f"{self._scan.at(row)}, {name}: {cause}")
+        ranked = self.digests[kept]
         ranked.sort()
-        repeated = ranked[1:][ranked[1:] == ranked[:-1]]
-        if len(repeated):
-            first, second = np.flatnonzero(kept & (everyone == repeated[0]))[:2].tolist()
+        if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
+            first, second = np.flatnonzero(kept & (self.digests == repeated[0]))[:2].tolist()
             raise InvalidInputError(
-                f"{self._unit}s {lines[first]:,} and {lines[second]:,} have the same "
-                f"{quote(self.name)}, ignoring case and how a number is written, and "
-                f"{len(repeated):,} repeat(s) in all. A person answers once, so keep one row for "
-                "each."
+                f"{_both(self._scan, first, second)} have the same {name}, ignoring case and how a "
+                f"number is written, and {len(repeated):,} repeat(s) in all. A person answers "
+                "once, so keep one row for each."
             )
         del ranked
-        return everyone if kept.all() else everyone[kept]
+        return self.digests if kept.all() else self.digests[kept]
+
+
+class RepeatWatch:
+    """Warns if anyone in the first rows comes again, as people do in a log of events."""
+
+    def __init__(self, name: str, scan: Scan) -> None:
+        self._name, self._scan = name, scan
+        self._first_rows: dict[str, int] = {}
+        self._watched: Cells | None = None
+        self._repeat: tuple[int, int] | None = None
+
+    def add(self, cells: "Cells") -> None:
+        start = len(self._scan.lines) - len(cells)
+        if self._repeat:
+            return
+        rows = np.ones(len(cells), np.bool_)
+        if start >= WATCHED_ROWS:
+            self._watched = self._watched or cells.of(list(self._first_rows))
+            rows = cells.among(self._watched)
+        numbers = (start + np.flatnonzero(rows)).tolist()
+        for row, text in zip(numbers, cells.where(rows).texts(), strict=True):
+            if text in self._first_rows:
+                self._repeat = self._first_rows[text], row
+                return
+            if row < WATCHED_ROWS and not is_missing(text):
+                self._first_rows[text] = row
+
+    def warn(self) -> None:
+        if self._repeat:
+            log.warning(
+                f"Rows may not be people: {_both(self._scan, *self._repeat)} have the same "
+                f"{quote(self._name)}. Someone with several rows answers for each, which "
+                "multiplies their epsilon and spoils the p-value. Keep one row a person."
+            )
+
+
+def _both(scan: Scan, first: int, second: int) -> str:
+    return f"{scan.unit}s {scan.lines[first]:,} and {scan.lines[second]:,}"

@@ -1,12 +1,19 @@
-"""What the holder says about a file."""
+"""What the holder says about a file, and so what a scan looks for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
+
+from ldptest_client._table.code_pages import CodePages
 
 DecimalMark = Literal["point", "comma"]
 # In order of preference: a comma is the likeliest to be part of a cell.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}
+
+
+def is_standard_input(path: Path) -> bool:
+    return str(path) == "-"
 
 
 @dataclass(frozen=True)
@@ -18,32 +25,41 @@ class Layout:
     group: str | None = None
     id_column: str | None = None
 
-    @property
-    def names(self) -> list[str]:
-        named = (*self.columns, self.group_column, self.id_column)
-        return [name for name in named if name is not None]
-
-
-@dataclass(frozen=True)
-class LineSet:
-    spans: tuple[range, ...] = ()
-
-    def __contains__(self, line: int) -> bool:
-        return any(line in span for span in self.spans)
-
-    def __bool__(self) -> bool:
-        return bool(self.spans)
-
 
 @dataclass(frozen=True)
 class Format:
     """How the file is written. Whatever is None is found from the file."""
 
     header: bool | None = None
-    skip_lines: LineSet = field(default_factory=LineSet)
+    row_names: bool | None = None
+    skip_lines: Sequence[range] = ()
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: DecimalMark | None = None
     missing_marks: Sequence[str] = ()
     empty_rows: Literal["people", "skip"] | None = None
+
+    def skips(self, line: int) -> bool:
+        return any(line in span for span in self.skip_lines)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    layout: Layout
+    numeric: bool
+    # Groups and categories that are known beforehand. A row that has one is surely a person.
+    labels: Sequence[str]
+    form: Format
+    # The rows will be sent, so no value may change how another row is read, or who takes part.
+    private: bool
+    pages: CodePages = field(default_factory=CodePages)
+
+    @property
+    def names(self) -> list[str]:
+        named = (*self.layout.columns, self.layout.group_column, self.layout.id_column)
+        return [name for name in named if name is not None]
+
+    def is_number(self, position: int) -> bool:
+        """Whether the column at this position among the names holds the values, as numbers."""
+        return self.numeric and position < len(self.layout.columns)

@@ -4,22 +4,28 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ldptest_client._table.decimal_mark import Doubt, best_guess, private_guess
-from ldptest_client._table.header import Wanted
-from ldptest_client._table.layout import DecimalMark
+from ldptest_client._table.decimal_mark import SIGNS, Doubt
+from ldptest_client._table.layout import DecimalMark, Wanted
 from ldptest_client._table.numerals import readings
-from ldptest_client._table.scan import Scan, StoredNumber, log
+from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, is_missing, quote
-from ldptest_protocol.model import Bits, Floats, Integers
+from ldptest_protocol.model import Bits, Floats, Values
 
-# What is left to do for a cell. One such as "1,234" is held as 1234 until the mark is known.
-_SETTLED, _HAS_POINT, _HAS_COMMA, _FAULTY = range(4)
+if TYPE_CHECKING:
+    from ldptest_client._table.cells import Cells
+
+# What a cell's text alone shows. One such as "1,234" is in doubt, and is held as 1234 until the
+# decimal mark is known. One such as "1,5" proves its mark.
+_SETTLED, _FAULTY = 0, 1
+_DOUBT: dict[DecimalMark, int] = {"point": 2, "comma": 3}
+_PROOF: dict[DecimalMark, int] = {"point": 4, "comma": 5}
+# The numbers that Arrow reads, with the decimal mark to be filled in.
+SIMPLE_NUMBER = "-?(0|[1-9][0-9]*)([{}][0-9]+)?"
 _MOST_FAULTS = 10_000
 _INFINITE = re.compile("[+-]?(inf|infinity|\u221e)")
 _OPTION = "--decimal point or --decimal comma"
@@ -27,149 +33,117 @@ _OPTION = "--decimal point or --decimal comma"
 
 class NumberColumn:
     def __init__(self, name: str, scan: Scan, wanted: Wanted) -> None:
-        self._name, self._scan, self._given = name, scan, wanted.form.decimal
-        self._private = wanted.private
-        self._marks = {fold(mark) for mark in wanted.form.missing_marks}
-        self._values, self._states = array("d"), bytearray()
+        self._name, self._scan, self._wanted = quote(name), scan, wanted
+        self._given, self._marks = wanted.form.decimal, set(map(fold, wanted.form.missing_marks))
+        self._values, self._kinds = array("d"), bytearray()
         self._faults: dict[str, int] = {}
-        # Cells that can only have this decimal mark, and the first of them with its line.
-        self._proofs: Counter[DecimalMark] = Counter()
-        self._first_proofs: dict[DecimalMark, tuple[int, str]] = {}
-        self._proven: DecimalMark | None = None
-        self._first_doubt = 0, ""
+        # The row and the text of the first cell of each kind.
+        self._examples: dict[int, tuple[int, str]] = {}
 
-    def add(self, lines: Sequence[int], cells: Sequence[str]) -> None:
-        first = len(self._values)
-        self._states += bytes(len(cells))
-        append = self._values.append
-        for index, cell in enumerate(cells):
-            value = self._plain(cell)
-            append(self._read(cell, lines[index], first + index) if value is None else value)
+    def add(self, cells: "Cells") -> None:
+        values, kinds = np.empty(len(cells)), np.full(len(cells), _SETTLED, np.uint8)
+        left = ~np.broadcast_to(cells.stored, len(cells))
+        values[~left] = cells.where(~left).numbers(".")[0]
+        marked = cells.among(cells.of(list(self._marks))) if self._marks else np.False_
+        for mark in [self._given] if self._given else SIGNS:
+            simple = cells.matching(SIMPLE_NUMBER.format(SIGNS[mark]), left & ~marked)
+            values[simple], kinds[simple] = self._read_simple(cells.where(simple), mark)
+            left &= ~simple
+        texts, places = cells.where(left).distinct()
+        values[left], kinds[left] = np.array(list(map(self._read, texts))).reshape(-1, 2)[places].T
+        for kind in {*_DOUBT.values(), *_PROOF.values()} - self._examples.keys():
+            if len(rows := np.flatnonzero(kinds == kind)):
+                text = cells.where(np.arange(len(cells)) == rows[0]).texts()[0]
+                self._examples[kind] = len(self._kinds) + int(rows[0]), text
+        self._values.frombytes(values.tobytes())
+        self._kinds += kinds.data
 
-    def _plain(self, cell: str) -> float | None:
-        """The quick way, for a cell that can tell nothing new about the decimal mark."""
-        if "_" in cell:
-            return None
-        try:
-            if (
-                type(cell) is StoredNumber
-                or self._proven == "point"
-                or not ("." in cell or "," in cell)
-            ):
-                return float(cell)
-            if self._proven == "comma" and "." not in cell:
-                return float(cell.replace(",", "."))
-        except ValueError:
-            pass
-        return None
+    def _read_simple(self, cells: "Cells", mark: DecimalMark) -> tuple[Floats, Values]:
+        """What `_read` gives, for many cells at once."""
+        values, decimals = cells.numbers(SIGNS[mark])
+        kinds = (decimals > 0) * np.uint8(_PROOF[mark])
+        if self._given is None and (doubt := decimals == 3).any():
+            doubt &= (np.abs(values) >= 1) & (np.abs(values) < 1000)
+            values, kinds[doubt] = np.where(doubt, np.rint(1000 * values), values), _DOUBT[mark]
+        return values, kinds
 
-    def _read(self, cell: str, line: int, row: int) -> float:
+    def _read(self, cell: str) -> tuple[float, int]:
         if is_missing(cell) or fold(cell) in self._marks or _INFINITE.fullmatch(fold(cell)):
-            return math.nan
-        by_point, by_comma = readings(cell)
-        if self._given == "point":
-            by_comma = None
-        elif self._given == "comma":
-            by_point = None
-        if by_point is not None and by_comma is not None:
-            if by_point == by_comma:
-                return by_point
-            has_point = abs(by_point) < abs(by_comma)
-            self._states[row] = _HAS_POINT if has_point else _HAS_COMMA
-            if not self._first_doubt[0]:
-                self._first_doubt = line, cell
-            return by_comma if has_point else by_point
-        if by_point is not None:
-            self._prove("point", line, cell)
-            return by_point
-        if by_comma is not None:
-            self._prove("comma", line, cell)
-            return by_comma
-        # A fault counts only if the row's group is compared. Its value points to its text.
-        self._states[row] = _FAULTY
-        if len(self._faults) < _MOST_FAULTS:
-            self._faults.setdefault(cell[:80], len(self._faults))
-        return self._faults.get(cell[:80], -1)
+            return math.nan, _SETTLED
+        found = {
+            mark: value
+            for mark, value in zip(SIGNS, readings(cell), strict=True)
+            if value is not None and self._given in (None, mark)
+        }
+        if not found:
+            # A fault counts only if the row's group is compared. Its value points to its text.
+            if len(self._faults) < _MOST_FAULTS:
+                self._faults.setdefault(cell[:80], len(self._faults))
+            return self._faults.get(cell[:80], -1), _FAULTY
+        written, *other = sorted(found, key=lambda mark: abs(found[mark]))
+        if not other:
+            return found[written], _PROOF[written]
+        return found[other[0]], _SETTLED if found[written] == found[other[0]] else _DOUBT[written]
 
-    def _prove(self, mark: DecimalMark, line: int, cell: str) -> None:
-        self._first_proofs.setdefault(mark, (line, cell))
-        self._proofs[mark] += 1
-        if self._proofs[mark] > 1:
-            self._proven = mark
+    def missing(self) -> Bits:
+        return np.isnan(np.frombuffer(self._values))
 
-    def numbers(self, kept: Bits, lines: Sequence[int], bounds: tuple[float, float]) -> Floats:
+    def numbers(self, kept: Bits, bounds: tuple[float, float]) -> Floats:
         """The values of the kept rows, with NaN for a missing one."""
-        states = np.frombuffer(self._states, np.uint8)
-        self._check_faults(np.flatnonzero(kept & (states == _FAULTY)), lines)
-        self._check_one_mark()
-        values, states = np.frombuffer(self._values)[kept], states[kept]
-        if states.any():
-            mark = self._decimal_mark(values, states, bounds)
-            values[states == (_HAS_POINT if mark == "point" else _HAS_COMMA)] /= 1000
-        for text in self._marks:
-            for value in readings(text):
-                if value is not None:
-                    values[values == value] = np.nan
-        self._warn_of_total(values)
+        kinds = np.frombuffer(self._kinds, np.uint8)
+        self._check_faults(kept & (kinds == _FAULTY))
+        if self._examples.keys() >= set(_PROOF.values()):
+            point, comma = (self._example(_PROOF[mark]) for mark in SIGNS)
+            raise InvalidInputError(
+                f"{self._name} has a decimal point in {point} and a decimal comma in {comma}. "
+                "Write them one way."
+            )
+        values = np.frombuffer(self._values)[kept]
+        doubts = {mark: (kinds == kind)[kept] for mark, kind in _DOUBT.items()}
+        if any(rows.any() for rows in doubts.values()):
+            proofs = +Counter({mark: self._kinds.count(kind) for mark, kind in _PROOF.items()})
+            mark = self._settle(Doubt(self._scan, values, doubts, proofs), bounds)
+            values[doubts[mark]] /= 1000
+        for value in {value for text in self._marks for value in readings(text)} - {None}:
+            values[values == value] = np.nan
+        if np.count_nonzero(values[:-1] > 0) > 4 and math.isclose(
+            np.nansum(values[:-1]), values[-1]
+        ):
+            log.warning(
+                f"The last number in {self._name} is the sum of the others. If it is a total and "
+                "not a person, leave it out with --skip-lines."
+            )
         return values
 
-    def _at(self, line: int) -> str:
-        return f"{self._scan.unit} {line:,}"
+    def _example(self, kind: int) -> str:
+        row, text = self._examples[kind]
+        return f"{quote(text)} on {self._scan.at(row)}"
 
-    def _check_faults(self, rows: Integers, lines: Sequence[int]) -> None:
-        if not len(rows):
+    def _check_faults(self, faulty: Bits) -> None:
+        if not faulty[row := int(faulty.argmax())]:
             return
-        row = int(rows[0])
         text = quote(list(self._faults)[int(self._values[row])]) if self._values[row] >= 0 else "it"
-        if "%" in text:
-            advice = "Write it without %, on the scale of the bounds."
-        else:
-            advice = f"Mend it, or give --missing-mark {text} if it stands for no value."
+        advice = "Write it without %, on the scale of the bounds."
         mark = f" with a decimal {self._given}" if self._given else ""
-        more = f", nor are {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        more = f", nor are {others:,} more" if (others := np.count_nonzero(faulty) - 1) else ""
         raise InvalidInputError(
-            f"{self._at(lines[row])}: {text} in {quote(self._name)} is not a number{mark}{more}. "
-            + advice
+            f"{self._scan.at(row)}: {text} in {self._name} is not a number{mark}{more}. "
+            + (advice if "%" in text else self._scan.remedy(row, text))
         )
 
-    def _check_one_mark(self) -> None:
-        if len(self._proofs) > 1:
-            point, comma = (
-                f"{quote(text)} on {self._at(line)}"
-                for line, text in (self._first_proofs["point"], self._first_proofs["comma"])
-            )
-            raise InvalidInputError(
-                f"{quote(self._name)} has a decimal point in {point} and a decimal comma in "
-                f"{comma}. Write them one way."
-            )
-
-    def _decimal_mark(
-        self, values: Floats, states: NDArray[np.uint8], bounds: tuple[float, float]
-    ) -> DecimalMark:
-        """Settle cells such as "1,234", by the best evidence that there is."""
-        has_point, has_comma = states == _HAS_POINT, states == _HAS_COMMA
-        doubt = Doubt(self._scan, values, has_point, has_comma, self._proofs)
-        guess = private_guess(doubt) if self._private else best_guess(doubt, bounds)
-        line, text = self._first_doubt
+    def _settle(self, doubt: Doubt, bounds: tuple[float, float]) -> DecimalMark:
+        guess = doubt.private_guess() if self._wanted.private else doubt.best_guess(bounds)
+        first = min(self._examples.keys() & _DOUBT.values(), key=self._examples.__getitem__)
+        row, text = self._examples[first]
         if guess is None:
             raise InvalidInputError(
-                f"{self._at(line)}: {quote(text)} in {quote(self._name)} may have a decimal mark "
-                f"or a thousands separator, and the other numbers do not settle it. Give {_OPTION}."
+                f"{self._scan.at(row)}: {quote(text)} in {self._name} may have a decimal mark or a "
+                f"thousands separator, and the other numbers do not settle it. Give {_OPTION}."
             )
         mark, reason = guess
         if reason:
-            number = readings(text)[mark == "comma"]
             log.warning(
-                f"Read {quote(text)} on {self._at(line)} as {number:g}, since {reason}. "
-                f"To be sure, give {_OPTION}."
+                f"Read {self._example(first)} as {readings(text)[mark == 'comma']:g}, since "
+                f"{reason}. To be sure, give {_OPTION}."
             )
         return mark
-
-    def _warn_of_total(self, values: Floats) -> None:
-        above = values[:-1]
-        if np.count_nonzero(above > 0) > 4 and math.isclose(np.nansum(above), values[-1]):
-            log.warning(
-                "The last number in %s is the sum of the others. If it is a total and not a "
-                "person, leave it out with --skip-lines.",
-                quote(self._name),
-            )

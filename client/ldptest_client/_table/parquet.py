@@ -1,67 +1,103 @@
-"""Parquet files, of which only the wanted columns are read."""
+"""Parquet files, and folders of them. Only the wanted columns are read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ldptest_client._table.header import Wanted, columns_by_name, columns_by_number
-from ldptest_client._table.layout import LineSet
-from ldptest_client._table.scan import Block, Scan, StoredNumber, as_cell
+from ldptest_client._table.cells import Cells, numbered
+from ldptest_client._table.header import choose_columns
+from ldptest_client._table.layout import Wanted
+from ldptest_client._table.scan import Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_text, quote
 
 _ROWS_PER_BATCH = 2**15
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+# Each file, and the columns that its folders' names give, as in "arm=a/part-0.parquet".
+_Parts = Mapping[Path | IO[bytes], Mapping[str, str]]
 
 
-def scan_parquet(file: BinaryIO, wanted: Wanted) -> Scan:
-    with _faults():
-        parquet = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
-        fields = parquet.schema_arrow.names
-    if wanted.form.header is False:
-        places, names = columns_by_number(wanted.names, len(fields))
-    else:
-        places, names = columns_by_name(fields, wanted, "the file")
-    chosen = [fields[place] for place in places]
-    for name in chosen:
-        if fields.count(name) > 1 or pa.types.is_nested(parquet.schema_arrow.field(name).type):
-            raise InvalidInputError(f"column {quote(name)} is repeated, or holds lists or records")
-    return Scan("Parquet", "row", names, _blocks(parquet, chosen, wanted.form.skip_lines))
+def scan_parquet(file: IO[bytes], wanted: Wanted) -> Scan:
+    return _scan({file: {}}, "Parquet", wanted)
+
+
+def scan_parts(folder: Path, wanted: Wanted) -> Scan:
+    if (folder / "_delta_log").exists():
+        raise InvalidInputError("the folder is a Delta table, whose parts may be stale. Export it.")
+    parts: dict[Path | IO[bytes], dict[str, str]] = {}
+    for path in sorted(folder.rglob("*")):
+        steps = path.relative_to(folder).parts
+        if path.is_file() and not any(step[0] in "._" and "=" not in step for step in steps):
+            pairs = (step.replace(_NULL_PARTITION, "").partition("=") for step in steps[:-1])
+            parts[path] = {unquote(name): unquote(value) for name, equals, value in pairs if equals}
+    if not parts:
+        raise InvalidInputError("the folder has no Parquet files")
+    return _scan(parts, f"{len(parts):,} Parquet file(s)", wanted)
+
+
+def _scan(parts: _Parts, description: str, wanted: Wanted) -> Scan:
+    part, constants = next(iter(parts.items()))
+    with _opened(part) as parquet:
+        fields = _flatten(pa.Table.from_batches([], parquet.schema_arrow)).column_names
+    fields += [name for name in constants if name not in fields]
+    places, names = choose_columns(fields, wanted, "the file")
+    batches = _batches(parts, [fields[place] for place in places], wanted)
+    return Scan(description, "row", names, numbered(batches, wanted.form))
 
 
 @contextmanager
-def _faults() -> Iterator[None]:
+def _opened(part: Path | IO[bytes]) -> Iterator[Any]:
+    from pyarrow.parquet import ParquetFile
+
     try:
-        yield
-    except pa.ArrowException as error:
-        raise InvalidInputError(f"the file cannot be read as Parquet: {error}") from None
+        with ParquetFile(part, buffer_size=2**20, pre_buffer=False) as parquet:
+            yield parquet
+    except (pa.ArrowException, KeyError) as error:
+        which = f"its part {quote(part.name)}" if isinstance(part, Path) else "the file"
+        raise InvalidInputError(f"{which} cannot be read as Parquet: {error}") from None
 
 
-def _blocks(parquet: Any, fields: Sequence[str], skipped: LineSet) -> Iterator[Block]:
-    first = 1
-    with _faults():
-        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=set(fields), use_threads=False):
-            rows: Sequence[int] = range(first, first + len(batch))
-            first += len(batch)
-            if skipped:
-                batch = batch.filter([row not in skipped for row in rows])
-                rows = [row for row in rows if row not in skipped]
-            yield rows, [_cells(batch.column(field)) for field in fields]
+def _flatten(table: Any) -> Any:
+    """With a column such as "user.age" for each field of a record."""
+    return _flatten(table.flatten()) if any(map(pa.types.is_struct, table.schema.types)) else table
 
 
-def _cells(column: Any) -> list[str]:
+def _batches(parts: _Parts, fields: Sequence[str], wanted: Wanted) -> Iterator[list[Cells]]:
+    for part, constants in parts.items():
+        with _opened(part) as parquet:
+            for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=fields, use_threads=False):
+                table = _flatten(pa.Table.from_batches([batch]))
+                yield [
+                    Cells.of([constants[name]] * len(batch))
+                    if name in constants and name not in table.column_names
+                    else _cells(table, name, position, wanted)
+                    for position, name in enumerate(fields)
+                ]
+
+
+def _cells(table: Any, name: str, position: int, wanted: Wanted) -> Cells:
+    if table.column_names.count(name) != 1 or pa.types.is_nested(table[name].type):
+        if position >= len(wanted.names):
+            return Cells.of([""] * len(table))
+        raise InvalidInputError(
+            f"column {quote(name)} is repeated, not in all parts, or holds lists"
+        )
+    column = table[name].combine_chunks()
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
-    if pa.types.is_float32(column.type):
-        # By way of text, so that 0.1 does not become 0.10000000149.
-        column = column.cast(pa.string()).cast(pa.float64())
-    if pa.types.is_floating(column.type):
-        return list(map(as_cell, column.cast(pa.float64()).to_pylist()))
-    if pa.types.is_decimal(column.type):
-        return [StoredNumber(as_text(value)) for value in column.to_pylist()]
     if isinstance(column.type, pa.BaseExtensionType):
-        return list(map(as_text, column.to_pylist()))
-    cells: list[str] = column.cast(pa.large_string()).fill_null("").to_pylist()
-    return cells
+        return Cells.of(list(map(as_text, column.to_pylist())))
+    stored = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
+    # Numbers go by way of text, so that a short float of 0.1 does not become 0.10000000149.
+    text = column if "binary" in str(column.type) else column.cast(pa.large_string())
+    if pa.types.is_floating(column.type) and not wanted.is_number(position):
+        return Cells.of(list(map(as_cell, text.cast(pa.float64()).to_pylist())))
+    cells = Cells(text.cast(pa.large_binary()).fill_null(b""))
+    if stored:
+        return Cells(cells.array, np.asarray(column.is_valid()))
+    return Cells.of(cells.texts(wanted.form.encoding)) if wanted.form.encoding else cells

@@ -1,20 +1,29 @@
 """What every kind of file is turned into: the wanted columns, as text, a block at a time."""
 
 import logging
+from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from ldptest_client._table.cells import Cells
 
 log = logging.getLogger("ldptest")
 
-# Larger blocks are slower, since their rows live long enough to busy the garbage collector.
-ROWS_PER_BLOCK = 256
+ROWS_PER_BLOCK = 2048
 # How far the reader looks for the header, and for the habits of a file.
 SAMPLE_ROWS = 200
+MOST_FOOTER_ROWS = 50
 
 # The number of the line that a row starts on, and its cells.
 Record = tuple[int, list[str]]
-# The rows' line numbers, and a sequence of cells for each wanted column.
-Block = tuple[Sequence[int], Sequence[Sequence[str]]]
+
+
+class Block(NamedTuple):
+    lines: Sequence[int]
+    # One for each of the scan's names.
+    columns: "Sequence[Cells]"
 
 
 class StoredNumber(str):
@@ -25,31 +34,37 @@ class StoredNumber(str):
 
 @dataclass(frozen=True)
 class Scan:
-    # Such as "UTF-16 text with tabs".
+    # Such as "tab-separated text".
     description: str
     # "line" or "row", for messages.
     unit: str
-    # The wanted columns as the file names them.
+    # The wanted columns as the file names them, and then any others that seem to name people.
     names: Sequence[str]
     blocks: Iterator[Block]
     # The first rows, with all their columns.
     sample: Sequence[Record] = ()
     delimiter: str | None = None
+    # The line of each row that has been read.
+    lines: "array[int]" = field(default_factory=lambda: array("I"))
+
+    def at(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]:,}"
+
+    def remedy(self, row: int, quoted: str) -> str:
+        """What to do about a cell that does not fit."""
+        skip = f", or --skip-lines {self.lines[0]} if the {self.unit} is part of the header"
+        skip *= row == 0 and bool(self.sample)
+        return f"Mend it, or give --missing-mark {quoted} if it stands for no value{skip}."
 
 
 def as_cell(value: object) -> str:
-    """The text for a value of a workbook or a Parquet file."""
+    """The text for a value of a file that has types."""
     if isinstance(value, float):
         # Beyond 15 digits a spreadsheet has rounded, and the exponent shows it.
         if value.is_integer():
             return str(int(value)) if abs(value) < 1e15 else f"{value:.14e}"
         return StoredNumber(value)
     return "" if value is None else str(value)
-
-
-def is_blank(row: list[str]) -> bool:
-    """A lone `""` is not blank: it is how a table of one column holds a missing value."""
-    return row != [""] and not "".join(row).strip()
 
 
 def filled(row: Sequence[str]) -> list[str]:

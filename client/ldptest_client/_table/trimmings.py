@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ldptest_client._table.header import Header, Wanted
+from ldptest_client._table.header import Header
+from ldptest_client._table.layout import Wanted
 from ldptest_client._table.numerals import is_numeral
 from ldptest_client._table.scan import Record, filled
 from ldptest_protocol.labels import fold, is_missing
@@ -24,14 +25,14 @@ class Trimmings:
 
     def __init__(self, sample: Sequence[Record], header: Header, wanted: Wanted) -> None:
         self._sample, self._header, self._numeric = sample, header, wanted.numeric
+        self._places = header.places[: len(wanted.names)]
         self._labels = {fold(label) for label in wanted.labels}
         # Where no group marks a row as a person, what it answers must not mark it as anything else.
         guarded = wanted.private and wanted.layout.group_column is None
         self._answers = header.places[: len(wanted.layout.columns)] if guarded else []
 
     def has_label(self, row: list[str]) -> bool:
-        places = [place for place in self._header.places if place < len(row)]
-        return any(fold(row[place]) in self._labels for place in places)
+        return any(fold(row[place]) in self._labels for place in self._places if place < len(row))
 
     def is_units(self, row: list[str]) -> bool:
         """Whether the first row has only words such as "kg" above columns of numbers."""

@@ -1,47 +1,46 @@
 """Spreadsheets: xlsx, and the other kinds that calamine reads."""
 
+import io
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import islice
-from typing import BinaryIO
+from collections.abc import Iterator, Sequence
+from itertools import count, islice
+from typing import IO, Any
+from zipfile import ZipFile
 
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    PasswordError,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+import python_calamine as calamine
 
 from ldptest_client._table.body import Body
 from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import Wanted, find_header, header_index
-from ldptest_client._table.layout import LineSet
+from ldptest_client._table.header import find_header, header_index
+from ldptest_client._table.layout import Wanted
 from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, as_cell, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, quote, suggest
 
+_VISIBLE = calamine.SheetTypeEnum.WorkSheet, calamine.SheetVisibleEnum.Visible
 
-def scan_workbook(file: BinaryIO, wanted: Wanted) -> Scan:
+
+def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
     try:
-        with CalamineWorkbook.from_filelike(file) as workbook:
-            sheet = _choose_sheet(workbook, wanted)
-    except PasswordError:
+        with calamine.load_workbook(file) as workbook:
+            sheet = _choose_sheet(workbook, file, wanted)
+    except calamine.PasswordError:
         raise InvalidInputError("the workbook has a password. Save a copy without.") from None
-    except CalamineError as error:
-        raise InvalidInputError(
-            f"the file cannot be read as a workbook ({error}). If it is a zip archive, unpack it."
-        ) from None
+    except calamine.CalamineError as error:
+        raise InvalidInputError(f"the file cannot be read as a workbook: {error}") from None
     empty = EmptyRows(wanted.form, "row")
-    records = _records(sheet, wanted.form.skip_lines, empty)
+    records = _records(sheet, file, wanted, empty)
     sample = list(islice(records, SAMPLE_ROWS))
     header = find_header(sample, wanted, "row")
-    blocks = Body(sample, records, empty, header, wanted, "row").blocks()
-    return Scan(f"sheet {quote(sheet.name)}", "row", header.names, blocks, sample[header.start :])
+    body = Body(sample, empty, header, wanted, "row")
+    return Scan(
+        f"sheet {quote(sheet.name)}", "row", header.names, body.blocks(records), body.sample
+    )
 
 
-def _choose_sheet(workbook: CalamineWorkbook, wanted: Wanted) -> CalamineSheet:
+def _choose_sheet(
+    workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: Wanted
+) -> calamine.CalamineSheet:
     """The sheet that was named, or else the only one that has the wanted columns."""
     if (name := wanted.form.sheet) is not None:
         index = LabelIndex(workbook.sheet_names).find(name)
@@ -49,29 +48,24 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: Wanted) -> CalamineSheet:
             choices = suggest(name, workbook.sheet_names)
             raise InvalidInputError(f"the workbook has no sheet {quote(name)}. {choices}")
         return workbook.get_sheet_by_index(index)
-    sheets = [
-        workbook.get_sheet_by_name(about.name)
-        for about in workbook.sheets_metadata
-        if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-    ]
-    sheets = [sheet for sheet in sheets if sheet.height]
+    shown = [each.name for each in workbook.sheets_metadata if (each.typ, each.visible) == _VISIBLE]
+    sheets = [sheet for sheet in map(workbook.get_sheet_by_name, shown) if sheet.height]
     if not sheets:
         raise InvalidInputError("the workbook is empty, or its sheets are hidden (see --sheet)")
-    fitting = [sheet for sheet in sheets if _has_columns(sheet, wanted)]
-    if len(fitting) > 1:
+
+    def fits(sheet: calamine.CalamineSheet) -> bool:
+        sample = list(islice(_records(sheet, file, wanted), SAMPLE_ROWS))
+        return wanted.form.header is False or header_index(sample, wanted) is not None
+
+    if len(fitting := list(filter(fits, sheets))) > 1:
         names = ", ".join(quote(sheet.name) for sheet in fitting[:12])
         raise InvalidInputError(f"the sheets {names} all fit. Choose one with --sheet NAME.")
     # The largest is where the nearest names are likeliest to be.
     return fitting[0] if fitting else max(sheets, key=lambda sheet: sheet.height)
 
 
-def _has_columns(sheet: CalamineSheet, wanted: Wanted) -> bool:
-    sample = list(islice(_records(sheet, wanted.form.skip_lines), SAMPLE_ROWS))
-    return wanted.form.header is False or header_index(sample, wanted) is not None
-
-
 def _records(
-    sheet: CalamineSheet, skipped: LineSet, empty: EmptyRows | None = None
+    sheet: calamine.CalamineSheet, file: IO[bytes], wanted: Wanted, empty: EmptyRows | None = None
 ) -> Iterator[Record]:
     """The rows that are not blank, from column A. A merged cell counts in each of its rows."""
     # calamine starts at row 1, but at the first column that is in use.
@@ -80,14 +74,37 @@ def _records(
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         merged[top + 1].append((left, bottom + 1))
     carried: list[tuple[int, int, str]] = []
-    for number, values in enumerate(sheet.iter_rows(), start=1):
+    for number, values in enumerate(_values(sheet, file), start=1):
         row = margin + [value if type(value) is str else as_cell(value) for value in values]
         in_use = bool(filled(row))
         carried = [(place, last, cell) for place, last, cell in carried if number <= last]
         for place, _, cell in carried:
             row[place] = cell
         carried += [(at, last, row[at]) for at, last in merged.get(number, ()) if at < len(row)]
-        if in_use and number not in skipped:
+        if in_use and not wanted.form.skips(number):
             yield number, row
         elif empty:
             empty.add(number, len(row))
+
+
+def _values(sheet: calamine.CalamineSheet, file: IO[bytes]) -> Iterator[Sequence[Any]]:
+    """One time that Python cannot hold costs calamine the row, which is then read unformatted."""
+    rows, unformatted = sheet.iter_rows(), None
+    for index in count():
+        try:
+            yield next(rows)
+        except StopIteration:
+            return
+        except BaseException as error:
+            # Rust's panic has no class that can be imported.
+            if type(error).__name__ not in ("OverflowError", "PanicException"):
+                raise
+            unformatted = unformatted or list(_without_formats(file, sheet.name).iter_rows())
+            yield unformatted[index]
+
+
+def _without_formats(file: IO[bytes], name: str) -> calamine.CalamineSheet:
+    with ZipFile(file) as original, ZipFile(content := io.BytesIO(), "w") as copy:
+        for member in set(original.namelist()) - {"xl/styles.xml", "xl/styles.bin"}:
+            copy.writestr(member, original.read(member))
+    return calamine.load_workbook(io.BytesIO(content.getvalue())).get_sheet_by_name(name)

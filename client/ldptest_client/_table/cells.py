@@ -1,0 +1,88 @@
+"""A block of one column's cells, which Arrow works on all at once."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldptest_client._table.layout import Format
+from ldptest_client._table.scan import Block, StoredNumber
+from ldptest_protocol.model import Bits, Floats, Integers, Values
+
+
+def _as_numpy(array: Any) -> Values:
+    """Arrow's own conversions, to NumPy and from lists, would spend time importing pandas."""
+    if pa.types.is_boolean(array.type):
+        return np.from_dlpack(array.cast(pa.uint8())).astype(np.bool_)
+    return np.from_dlpack(array)
+
+
+@dataclass(frozen=True)
+class Cells:
+    # Of type `large_binary` with no nulls: UTF-8, but for any bytes of a code page.
+    array: Any
+    # The cells that are a `StoredNumber`.
+    stored: Bits | bool = False
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> Self:
+        raw = [text.encode("utf-8", "surrogateescape") for text in texts]
+        ends = np.cumsum([0, *map(len, raw)], dtype=np.int64)
+        buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(raw))]
+        stored = np.array([type(text) is StoredNumber for text in texts], np.bool_)
+        return cls(pa.Array.from_buffers(pa.large_binary(), len(raw), buffers), stored)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def where(self, rows: Bits) -> "Cells":
+        if rows.all():
+            return self
+        bits = pa.py_buffer(np.packbits(rows, bitorder="little"))
+        array = self.array.filter(pa.Array.from_buffers(pa.bool_(), len(rows), [None, bits]))
+        return Cells(array, np.broadcast_to(self.stored, len(rows))[rows])
+
+    def texts(self, encoding: str = "utf-8") -> list[str]:
+        return [raw.decode(encoding, "surrogateescape") for raw in self.array.to_pylist()]
+
+    def distinct(self) -> tuple[list[str], Integers]:
+        """The different texts in the order that they appear, and each cell's place among them."""
+        encoded = self.array.dictionary_encode()
+        return Cells(encoded.dictionary).texts(), _as_numpy(encoded.indices)
+
+    def among(self, others: "Cells") -> Bits:
+        return _as_numpy(pc.is_in(self.array, others.array))
+
+    def matching(self, pattern: str, rows: Bits) -> Bits:
+        """Which of these rows match as a whole."""
+        found = np.zeros(len(rows), np.bool_)
+        found[rows] = _as_numpy(pc.match_substring_regex(self.where(rows).array, f"^({pattern})$"))
+        return found
+
+    def numbers(self, mark: str) -> tuple[Floats, Integers]:
+        """The values of plain numbers, and how many characters follow each one's decimal mark."""
+        array = self.array if mark == "." else pc.replace_substring(self.array, mark, ".")
+        point, length = _as_numpy(pc.find_substring(array, ".")), _as_numpy(pc.binary_length(array))
+        return _as_numpy(array.cast(pa.float64())), (length - point - 1) * (point >= 0)
+
+    def in_lower_case(self, without_leading: str) -> list[bytes]:
+        """For ASCII only."""
+        text = pc.ascii_ltrim(self.array.view(pa.large_string()), without_leading)
+        lowered: list[bytes] = pc.ascii_lower(text).view(pa.large_binary()).to_pylist()
+        return lowered
+
+
+def numbered(batches: Iterable[list[Cells]], form: Format) -> Iterator[Block]:
+    """The blocks of a file that has no lines, whose rows count from 1."""
+    rows = range(1, 1)
+    for columns in batches:
+        rows = range(rows.stop, rows.stop + len(columns[0]))
+        if form.skip_lines:
+            kept = np.array([not form.skips(row) for row in rows], np.bool_)
+            yield Block(list(compress(rows, kept)), [cells.where(kept) for cells in columns])
+        else:
+            yield Block(rows, columns)

@@ -1,0 +1,50 @@
+"""Telling a file's kind from its first bytes."""
+
+import re
+
+from ldptest_protocol.errors import InvalidInputError
+
+GZIP, ZIP, WORKBOOK, PARQUET = "gzip", "zip", "workbook", "Parquet"
+STATISTICAL = {
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]@",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+}
+_READABLE = STATISTICAL | {
+    GZIP: rb"\x1f\x8b",
+    ZIP: rb"PK(\x03\x04|\x05\x06)",
+    WORKBOOK: rb"\xd0\xcf\x11\xe0",
+    PARQUET: rb"PAR1\x15",
+}
+_UNREADABLE = {
+    "compressed with bzip2": rb"BZh\d1AY",
+    "compressed with xz": rb"\xfd7zXZ",
+    "compressed with Zstandard": rb"\x28\xb5\x2f\xfd",
+    "a 7-Zip or RAR archive": rb"7z\xbc\xaf|Rar!\x1a",
+    "a tar archive": rb".{257}ustar[\0 ]",
+    "a PDF document": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
+    "an SQLite database": rb"SQLite format 3",
+    "a DuckDB database": rb".{8}DUCK.\0",
+    "an Access database": rb"\0\x01\0\0Standard ",
+    "an Arrow or Feather file": rb"ARROW1|FEA1\0|\xff{4}..\0\0",
+    "an Avro file": rb"Obj\x01",
+    "an ORC file": rb"ORC[^ -~]",
+    "an HDF5 file": rb"\x89HDF",
+    "a NumPy array": rb"\x93NUMPY",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "an R data file": rb"(RD[AXB]\d\n)?X\n\0\0\0",
+    "a SAS data set, and not a transport file": rb"\0{12}\xc2\xea\x81\x60|\*\*COMPRESSED\*\*",
+    "an SPSS portable file, and not a .sav": rb".{0,80}SPSS PORT FILE",
+}
+ADVICE = "Give the table as CSV, a workbook, Parquet or JSON Lines, gzipped or zipped if you like."
+
+
+def kind_of(start: bytes) -> str | None:
+    """None for text."""
+    for kind, mark in (_READABLE | _UNREADABLE).items():
+        if re.match(mark, start, re.DOTALL):
+            if kind in _UNREADABLE:
+                raise InvalidInputError(f"the file is {kind}. {ADVICE}")
+            return kind
+    return None

@@ -1,0 +1,59 @@
+"""The fast path: Arrow splits a stretch of lines in which the careful reader would find nothing.
+
+It decides nothing. At any doubt the whole stretch is left to the careful reader, so both give the
+same people, notes and errors.
+"""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from ldptest_client._table.body import Body
+from ldptest_client._table.cells import Cells
+from ldptest_client._table.layout import DELIMITERS
+from ldptest_client._table.scan import MOST_FOOTER_ROWS, Block
+
+# Bytes that are not a space, and begin none in UTF-8.
+_VISIBLE = r"(?s)([!-~\xc3-\xe0\xe4-\xff]|\xe3[\x81-\xbf]).*"
+
+
+def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block, str] | None:
+    """The rows from this line on, and the text of the last few, which could be a footer."""
+    cut, width = len(chunk) - 1, body.width
+    for _ in range(MOST_FOOTER_ROWS):
+        cut = chunk.rfind("\n", 0, max(cut, 0))
+    # Arrow would drop a byte-order mark.
+    if cut < 0 or chunk[0] == "\ufeff" or delimiter not in DELIMITERS.values():
+        return None
+    text = Cells.of([chunk if chunk[-1] == "\n" else chunk + "\n"])
+    if ('"' in chunk or " " in chunk) and not _is_strict(text, re.escape(delimiter)):
+        return None
+    used = [str(place) for place in dict.fromkeys([0, width - 1, *body.places])]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(text.array.buffers()[2]),
+            csv.ReadOptions(False, 2**27, column_names=list(map(str, range(width)))),
+            csv.ParseOptions(delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(used, pa.large_binary()), include_columns=used
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {int(name): Cells(table[name].combine_chunks()) for name in used}
+    maybe_blank = np.ones(len(table), np.bool_)
+    for cells in columns.values():
+        maybe_blank &= ~cells.matching(_VISIBLE, maybe_blank)
+    if maybe_blank.any() or columns[width - 1].among(Cells.of(body.last_name)).any():
+        return None
+    count = len(table) - MOST_FOOTER_ROWS
+    kept = [Cells(columns[place].array[:count]) for place in body.places]
+    return Block(range(line, line + count), kept), chunk[cut + 1 :]
+
+
+def _is_strict(text: Cells, delimiter: str) -> bool:
+    """Whether no field begins with a space, and quotes enclose whole fields within one line."""
+    field = rf'("([^"\n]|"")*"|[^" \n{delimiter}][^"\n{delimiter}]*|)'
+    return bool(text.matching(rf"({field}[\n{delimiter}])*", np.ones(1, np.bool_))[0])
