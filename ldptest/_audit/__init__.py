@@ -51,10 +51,10 @@ def audit_study(
     }
 
     plan: list[tuple[str, Sequence[Query], Sequence[Query]]] = []
-    for number, queries in enumerate(planned, start=1):
+    for stage, (source, queries) in enumerate(planned.items()):
         for name in dict.fromkeys(query.kind for query in queries):
             alike = [query for query in queries if query.kind == name]
-            plan.append((f"round {number}", alike, alike if number == 1 else spread(alike)))
+            plan.append((source, alike, spread(alike) if stage else alike))
     plan += [("limits", extremes, spread(extremes)) for extremes in limits.values()]
 
     families: list[Family] = []

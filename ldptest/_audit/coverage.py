@@ -7,35 +7,36 @@ import numpy as np
 
 from ldptest._simulation.people import seeded
 from ldptest_inference.course import Course
-from ldptest_inference.permutation.reports import OneBitReports
-from ldptest_inference.replies import Collected, CountedReplies, Replies
+from ldptest_inference.permutation.reports import OneBitReports, Reports, Sums
+from ldptest_inference.replies import Collected, CountedReplies
+from ldptest_inference.schedule import Schedule
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.limits import MAX_EPSILON
 from ldptest_protocol.model import Bits, Integers, Values
 from ldptest_protocol.queries import Query
-from ldptest_protocol.study import Study
+from ldptest_protocol.rounds import Ask, Round
 
 _VIEWS = 64
 _RANDOM_HISTORIES = 3
 
-# How many times each group sends each of a query's views, given its people: (2, _VIEWS).
-Scenario = Callable[[int, np.random.Generator], Integers]
+# From the groups and the people in each: how many times each group sends each of a query's views.
+Scenario = Callable[[int, int, np.random.Generator], Integers]
 
 
-def _mixed(people: int, rng: np.random.Generator) -> Integers:
-    return rng.multinomial(people, np.full(_VIEWS, 1 / _VIEWS), size=2)
+def _mixed(groups: int, people: int, rng: np.random.Generator) -> Integers:
+    return rng.multinomial(people, np.full(_VIEWS, 1 / _VIEWS), size=groups)
 
 
-def _identical(people: int, rng: np.random.Generator) -> Integers:
-    return _mixed(people, rng)[[0, 0]]
+def _identical(groups: int, people: int, rng: np.random.Generator) -> Integers:
+    return _mixed(1, people, rng).repeat(groups, axis=0)
 
 
-def _lopsided(people: int, rng: np.random.Generator) -> Integers:
-    return rng.multinomial(people, rng.dirichlet(np.full(_VIEWS, 0.05), size=2))
+def _lopsided(groups: int, people: int, rng: np.random.Generator) -> Integers:
+    return rng.multinomial(people, rng.dirichlet(np.full(_VIEWS, 0.05), size=groups))
 
 
-def _unanimous(people: int, rng: np.random.Generator) -> Integers:
-    return people * np.eye(_VIEWS, dtype=np.int64)[rng.choice(_VIEWS, 2, replace=False)]
+def _unanimous(groups: int, people: int, rng: np.random.Generator) -> Integers:
+    return people * np.eye(_VIEWS, dtype=np.int64)[rng.choice(_VIEWS, groups, replace=False)]
 
 
 _SCENARIOS: Sequence[Scenario] = [_identical, *[_mixed, _lopsided, _unanimous] * _RANDOM_HISTORIES]
@@ -47,42 +48,45 @@ IN_WORDS = (
 )
 
 
-def planned_queries(course: Course) -> list[list[Query]]:
-    """By round, the distinct queries: all of round one's, and examples of later rounds'."""
+def planned_queries(course: Course) -> dict[str, list[Query]]:
+    """The distinct queries of any group: all of round one's, and examples of later rounds'.
+
+    Rounds that only a look divides ask the same, so they are named together.
+    """
     # The seed fixes which queries are audited. Their samples come from the secure generator.
-    rng, study = np.random.default_rng(0), course.study
+    rng, schedule = np.random.default_rng(0), course.schedule
 
     @cache
     def views_of(query: Query) -> Bits:
         # With next to no noise, as the clearest views push the procedure furthest.
         return query.randomise(_any_values(course, rng), MAX_EPSILON, seeded(rng))
 
-    rounds: dict[int, dict[Query, None]] = {}
+    def made_up(round_: Round, ask: Ask, scenario: Scenario) -> Collected:
+        asked = np.array([ask.is_for(name) for name in course.study.group_names])
+        people = max(2, min(schedule.planned(round_.number)) // len(round_.asks))
+        sums = scenario(len(asked), people, rng) @ views_of(ask.query) * asked[:, None]
+        return Collected(ask, CountedReplies((people * asked).tolist(), sums, _counts_alone))
+
+    stages: dict[int, dict[Query, None]] = {}
     for scenario in _SCENARIOS:
         transcript: list[list[Collected]] = []
         while round_ := course.next_round(transcript):
-            queries = [ask.query for ask in round_.asks]
-            rounds.setdefault(round_.number, {}).update(dict.fromkeys(queries))
-            if round_.number == course.schedule.rounds:
+            stage = schedule.stages[round_.number - 1]
+            stages.setdefault(stage, {}).update(dict.fromkeys(ask.query for ask in round_.asks))
+            if stage == schedule.stages[-1]:
                 break
-            people = max(2, min(course.schedule.planned(round_.number)) // len(queries))
-            transcript.append(
-                [
-                    Collected(
-                        ask, _counted(study, people, scenario(people, rng) @ views_of(ask.query))
-                    )
-                    for ask in round_.asks
-                ]
-            )
-    return [list(queries) for queries in rounds.values()]
+            transcript.append([made_up(round_, ask, scenario) for ask in round_.asks])
+    return {_rounds_of(schedule, stage): list(queries) for stage, queries in stages.items()}
 
 
-def _counted(study: Study, people: int, sums: Integers) -> Replies:
+def _counts_alone(sizes: tuple[int, int], sums: Sums, _: Sequence[int]) -> Reports:
     """Choosing a round takes only the counts, so these need not be relabelled."""
-    groups = np.arange(len(study.groups))
-    return CountedReplies(
-        [people] * len(groups), sums[groups % 2], lambda *pair: OneBitReports(*pair[:2])
-    )
+    return OneBitReports(sizes, sums)
+
+
+def _rounds_of(schedule: Schedule, stage: int) -> str:
+    first, count = schedule.stages.index(stage) + 1, schedule.stages.count(stage)
+    return f"round {first}" if count == 1 else f"rounds {first} to {first + count - 1}"
 
 
 def _any_values(course: Course, rng: np.random.Generator) -> Values:

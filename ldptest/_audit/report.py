@@ -6,7 +6,7 @@ from pydantic import BaseModel
 class Family(BaseModel):
     """The queries of one kind from one source."""
 
-    # "round 1", "round 2" and so on, or "limits".
+    # Such as "round 1" or "rounds 2 to 4", or "limits".
     source: str
     kind: str
     queries: int

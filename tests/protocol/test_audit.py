@@ -78,13 +78,18 @@ def test_every_kind_of_query_has_an_audit_a_limit_and_a_planted_fault():
 
 
 @pytest.mark.parametrize(
-    ("domain", "method"),
-    [(categories(9), method) for method in catalogue.CATEGORICAL]
-    + [(LINE, method) for method in catalogue.CONTINUOUS],
+    ("domain", "method", "more"),
+    [(categories(9), method, {}) for method in catalogue.CATEGORICAL]
+    + [(LINE, method, {}) for method in catalogue.CONTINUOUS]
+    + [(categories(9), method, {"protocol": 2}) for method in catalogue.CATEGORICAL_2]
+    + [(LINE, method, {"protocol": 2}) for method in catalogue.CONTINUOUS_2]
+    + [(LINE, "auto", {"question": question}) for question in catalogue.QUESTIONS]
+    + [(SQUARE, "auto", {"protocol": 2})]
+    + [(categories(3), "auto", {"question": "mean", "scores": [1, 2, 5]})],
 )
-def test_every_method_passes_in_every_round(domain, method, limits_of):
+def test_every_method_passes_in_every_round(domain, method, more, limits_of):
     limits_of()
-    study = plan(domain, method)
+    study = plan(domain, method, **more)
     report, course = audit_study(study, effort=0.05), Course(study)
     assert report.passed
     rounds = range(1, len(course.procedure.percents) + 1)
@@ -108,8 +113,20 @@ def test_the_limits_pass(domain, epsilon):
     assert all(0.99 * epsilon < found.exact_loss <= epsilon for found in report.families)
 
 
+def test_each_arms_own_query_is_audited_and_rounds_between_looks_once(monkeypatch, limits_of):
+    limits_of()
+    groups = [{"name": name, "size": 3000} for name in "abcd"]
+    study = plan(categories(40), groups=groups, control="a", enrolment="live", looks=4)
+    first, later = audit_study(study, effort=0.05).families
+    assert first.source.startswith("rounds 1 to ")
+    assert later.source.endswith(f" to {Course(study).schedule.rounds}")
+    assert later.queries > 20 and not later.violations
+    monkeypatch.setattr(*overspends(LevelQuery, 1.5))
+    assert not audit_study(study, effort=0.1).passed
+
+
 def test_later_rounds_range_from_no_difference_to_a_large_one():
-    _, second = coverage.planned_queries(Course(plan(categories(8), "interactive")))
+    _, second = coverage.planned_queries(Course(plan(categories(8), "interactive"))).values()
     largest = sorted(max(map(abs, query.score.values)) for query in second)
     assert largest[0] == 0 and largest[-1] > 1
 
