@@ -67,6 +67,7 @@ class Case:
             epsilon=self.epsilon,
             alpha=ALPHA,
             method=self.method,
+            protocol=1,
             radius=self.radius,
             n_resamples=self.n_resamples,
             truncation_constant=self.truncation_constant,
