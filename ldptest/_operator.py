@@ -47,6 +47,9 @@ class Operator:
     def close_round(self, study_id: str, number: int) -> None:
         self._transport.request("POST", f"{study_path(study_id)}/rounds/{number}/close")
 
+    def end(self, study_id: str) -> None:
+        self._transport.request("POST", f"{study_path(study_id)}/end")
+
     def rotate_token(self, study_id: str) -> Rotated:
         return _parse(Rotated, self._transport.request("POST", f"{study_path(study_id)}/token"))
 
