@@ -1,6 +1,6 @@
 """The testing problems of the paper's section 6: a uniform group against one tilted by gamma."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -38,13 +38,18 @@ def paper_pair(problem: str, gamma: float, categories: int | None = None) -> Pai
 
 
 def trial_on(
-    pair: Pair, sizes: tuple[int, int], *, by_person: bool = False, **options: Any
+    pair: Pair,
+    sizes: tuple[int, int],
+    *,
+    by_person: bool = False,
+    bounds: Sequence[tuple[float, float]] | None = None,
+    **options: Any,
 ) -> StudyTrial:
     """A study on the domain that the pair spans. `options` are the study's."""
     atoms = pair[0].atoms
     if atoms.ndim == 1:
         domain = domain_fields(len(atoms), None)
     else:
-        domain = domain_fields(None, [(0, 1)] * atoms.shape[1])
+        domain = domain_fields(None, bounds or [(0, 1)] * atoms.shape[1])
     study = make_study(dict(zip(("first", "second"), sizes, strict=True)), domain, **options)
     return StudyTrial(study, pair, by_person)

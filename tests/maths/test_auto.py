@@ -55,8 +55,8 @@ def test_the_stratified_test_agrees_with_enumeration():
         ({"categories": 8}, 4, 100, "subset"),
         ({"categories": 8}, 1, 100, "focused"),
         ({"categories": 8}, 1, 2, "subset"),
-        ({"bounds": [(0, 1)]}, 1, 10, "multiscale"),
-        ({"bounds": [(0, 1)]}, 1, 2, "noninteractive"),
+        ({"bounds": [(0, 1)]}, 1, 10, "scouted"),
+        ({"bounds": [(0, 1)]}, 1, 2, "one-round"),
     ],
 )
 def test_auto_chooses_from_the_plan_and_copes_with_constant_data(domain, epsilon, size, method):

@@ -137,6 +137,10 @@ def dimensions_of(study: Study) -> int:
     return study.domain.dimensions
 
 
+def joined(history: History) -> list[Answers]:
+    return [answers for answered in history for answers in answered]
+
+
 def people_in(answered: Sequence[Answers]) -> tuple[int, int]:
     sizes = [answers.reports.sizes for answers in answered]
     return sum(first for first, _ in sizes), sum(second for _, second in sizes)

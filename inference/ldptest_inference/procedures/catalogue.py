@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ldptest_inference.procedures.auto import focused, mean, multiscale
+from ldptest_inference.procedures.auto import focused, mean, multiscale, scouted
 from ldptest_inference.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
 from ldptest_inference.procedures.paper import categorical, continuous
 from ldptest_protocol.domains import Categorical
@@ -31,7 +31,7 @@ CONTINUOUS: Methods = {
 
 # What protocol 2 adds or replaces. A method and a protocol together name a procedure for good.
 CATEGORICAL_2: Methods = {"focused": focused.ComposingFocusedTest}
-CONTINUOUS_2: Methods = {}
+CONTINUOUS_2: Methods = {"scouted": scouted.ScoutedTest, "one-round": scouted.SurveyTest}
 # Each of these questions has one method, of its own name.
 QUESTIONS: Methods = {"mean": mean.MeanTest}
 
@@ -55,6 +55,8 @@ def choose_method(study: Study) -> str:
         return study.question
     enough = min(study.sizes) >= _FEWEST_FOR_TWO_ROUNDS
     if not isinstance(study.domain, Categorical):
+        if study.version > 1:
+            return "scouted" if enough else "one-round"
         return "multiscale" if enough else "noninteractive"
     hard = study.domain.size > 2 and focused.difficulty(study) > math.log(2)
     return "focused" if enough and hard else "subset"

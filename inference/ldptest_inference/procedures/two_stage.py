@@ -15,12 +15,12 @@ from statistics import NormalDist
 from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.procedures.base import (
-    Answers,
     Finding,
     History,
     Part,
     Procedure,
     can_test,
+    joined,
     people_in,
 )
 
@@ -32,7 +32,8 @@ _STEPS, _TINY = 16, 1e-300
 
 class TwoStageTest(Procedure, ABC):
     @abstractmethod
-    def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome: ...
+    def test_first(self, history: History, resampling: Resampling) -> Outcome:
+        """On the first stage, with any untested stages before it."""
 
     @abstractmethod
     def test_second(self, history: History, resampling: Resampling) -> Outcome: ...
@@ -46,16 +47,15 @@ class TwoStageTest(Procedure, ABC):
     def conclude(self, history: History, seed: Seed) -> Finding | None:
         """At a look before the second test's stage, the first stands alone."""
         count = resamples_for(self.study.alpha, self.study.n_resamples)
-        forced, tested = self.study.n_resamples is not None, history[self.untested_stages :]
-        parts = []
-        for index, answered in enumerate(tested):
-            resampling, outcome = Resampling(count, forced, seed.child(index)), None
-            if can_test(answered) and index == 0:
-                outcome = self.test_first(answered, resampling)
-            elif can_test(answered):
-                outcome = self.test_second(history, resampling)
-            word = "stage" if (self.study.looks or 1) > 1 else "round"
-            name = f"{word} {self.untested_stages + index + 1}"
+        forced, leading = self.study.n_resamples is not None, self.untested_stages + 1
+        word, parts = "stage" if (self.study.looks or 1) > 1 else "round", []
+        for index, test in enumerate((self.test_first, self.test_second)):
+            if len(history) < leading + index:
+                break
+            answered = history[leading] if index else joined(history[:leading])
+            resampling = Resampling(count, forced, seed.child(index))
+            outcome = test(history, resampling) if can_test(answered) else None
+            name = f"{word}s 1 to {leading}" if leading > 1 > index else f"{word} {leading + index}"
             parts.append(Part(name, people_in(answered), outcome))
         outcomes = [part.outcome for part in reversed(parts) if part.outcome]
         if not outcomes:
@@ -118,3 +118,14 @@ def weighted_fisher(first: float, second: float) -> float:
     """P(sqrt(U) V <= sqrt(first) second) for independent uniforms U and V."""
     product = math.sqrt(first) * second
     return product * (2 - product)
+
+
+def weighted_fisher_or_first(first: float, second: float) -> float:
+    """`weighted_fisher`, but a `first` of about a tenth of alpha rejects whatever `second` is.
+
+    With c the lesser of sqrt(`first`) `second` and 5 `first`, as small a c needs U <= c / 5, or
+    else V <= c / sqrt(U). The answer is the chance of that.
+    """
+    least = min(math.sqrt(first) * second, 5 * first)
+    alone = max(least / 5, least * least)
+    return alone + 2 * least * (1 - math.sqrt(alone))

@@ -74,8 +74,8 @@ class FocusedTest(TwoStageTest):
     def _scores(self, history: History) -> Integers:
         return self._evidence(history[0]).levels(self.tie_break)[1]
 
-    def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome:
-        return self._evidence(answered).test(resampling)
+    def test_first(self, history: History, resampling: Resampling) -> Outcome:
+        return self._evidence(history[0]).test(resampling)
 
     def test_second(self, history: History, resampling: Resampling) -> Outcome:
         scores, reports = self._scores(history), history[1][0].reports

@@ -82,9 +82,9 @@ class MultiscaleTest(TwoStageTest):
         labels = (self._log_ratio(_counts(history[0])) > 0).astype(np.int64)
         return [Ask(query=LevelQuery(levels=2, labels=labels.tolist(), bins=self._design.shape))]
 
-    def test_first(self, answered: Sequence[Answers], resampling: Resampling) -> Outcome:
-        relabel = answered[0].reports.relabel_strata
-        return strata_test(self.first_scores(answered), resampling, relabel)
+    def test_first(self, history: History, resampling: Resampling) -> Outcome:
+        relabel = history[0][0].reports.relabel_strata
+        return strata_test(self.first_scores(history[0]), resampling, relabel)
 
     def first_scores(self, answered: Sequence[Answers]) -> Scores:
         counts = _counts(answered)

@@ -1,4 +1,4 @@
-"""Round one of the multiscale test: which Walsh signs to ask, and of how many people.
+"""Which Walsh signs to ask, and of how many people.
 
 Walsh function k changes sign k times along an axis, and the product of functions j and k is
 function j XOR k. So a query that asks for b signs at once also measures all their products.
@@ -84,19 +84,29 @@ def walsh_signs(bins: int) -> Floats:
 @lru_cache(maxsize=8)
 def design(dimensions: int, bits: int, resolution: int) -> Design:
     """Queries of `bits` signs each, with a priority that falls fast past `resolution`."""
-    bins = _BINS[dimensions]
-    shape = (bins,) * dimensions
-    orders = np.indices(shape).reshape(dimensions, -1).T
-    roughness = np.where(orders > 0, np.maximum(orders, _LEAST_ROUGHNESS), 1.0).prod(axis=1)
-    roughness[0] = np.inf
+    shape = (_BINS[dimensions],) * dimensions
+    orders, roughness = functions_on(shape)
     squared = np.square(roughness / resolution)
     priority = 1 / (roughness * (1 + squared * squared))
     top = orders.max(axis=1)
     is_digit = (np.count_nonzero(orders, axis=1) == 1) & (top & (top + 1) == 0)
     priority[is_digit] = np.maximum(priority[is_digit], _DIGIT_PRIORITY)
+    return design_by_priority(shape, priority, bits, _SLOTS)
 
+
+def functions_on(shape: tuple[int, ...]) -> tuple[Integers, Floats]:
+    """Each function's order along each axis, and how rough that is."""
+    orders = np.indices(shape).reshape(len(shape), -1).T
+    roughness = np.where(orders > 0, np.maximum(orders, _LEAST_ROUGHNESS), 1.0).prod(axis=1)
+    roughness[0] = np.inf
+    return orders, roughness
+
+
+def design_by_priority(shape: tuple[int, ...], priority: Floats, bits: int, slots: int) -> Design:
+    """Deals `slots` equal parts of the people, so that each function is measured by priority."""
+    bins, (orders, roughness) = shape[0], functions_on(shape)
     asks, spans = [], []
-    for functions, slots in _apportion(np.rint(priority * 2**40).astype(np.int64), bits):
+    for functions, weight in _apportion(np.rint(priority * 2**40).astype(np.int64), bits, slots):
         labels = np.zeros(shape, np.int64)
         for along_axes in walsh_signs(bins)[orders[functions]]:
             labels = 2 * labels + (reduce(np.multiply.outer, along_axes) < 0)
@@ -104,7 +114,7 @@ def design(dimensions: int, bits: int, resolution: int) -> Design:
         strides = [bins >> order.bit_length() for order in orders[functions].max(axis=0).tolist()]
         coarse = labels[tuple(slice(None, None, stride) for stride in strides)]
         query = LevelQuery(levels=2**bits, labels=coarse.ravel().tolist(), bins=coarse.shape)
-        asks.append(Ask(query=query, weight=slots))
+        asks.append(Ask(query=query, weight=weight))
         # The last function gives a level's lowest bit.
         spans.append(reduce(_widen, functions[::-1], np.zeros(1, np.int64)))
     return Design(shape, 2**bits, tuple(asks), np.array(spans), orders, roughness)
@@ -115,14 +125,14 @@ def _widen(span: Integers, function: int) -> Integers:
     return np.concatenate([span, span ^ function])
 
 
-def _apportion(priority: Integers, bits: int) -> list[tuple[list[int], int]]:
+def _apportion(priority: Integers, bits: int, slots: int) -> list[tuple[list[int], int]]:
     """Give out equal slots of people by the Sainte-Lague rule, counting products too.
 
     It works in integers, so that every machine breaks ties the same way.
     """
     everything, coverage = np.arange(priority.size), np.zeros_like(priority)
     chosen: dict[frozenset[int], tuple[list[int], int]] = {}
-    for _ in range(_SLOTS):
+    for _ in range(slots):
         quotient = priority // (2 * coverage + 1)
         span, functions = np.zeros(1, np.int64), []
         for _ in range(bits):
@@ -132,6 +142,6 @@ def _apportion(priority: Integers, bits: int) -> list[tuple[list[int], int]]:
             span = _widen(span, functions[-1])
         coverage[span] += 1
         key = frozenset(span.tolist())
-        functions, slots = chosen.get(key, (functions, 0))
-        chosen[key] = functions, slots + 1
+        functions, taken = chosen.get(key, (functions, 0))
+        chosen[key] = functions, taken + 1
     return list(chosen.values())
