@@ -1,112 +1,114 @@
-"""Peak memory and processor time to read a large file, each case in a process of its own."""
+"""Time and peak memory of `submit --dry-run` on large files, beside the first release.
+
+Each figure is the best of several whole runs of the command. The releases take turns, against one
+aggregator, and must report the same people.
+"""
 
 import argparse
-import csv
+import json
 import multiprocessing
-import resource
+import os
+import subprocess
 import sys
 import tempfile
 import time
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
 
-from ldptest_client._table import Format, Layout, Table
-from ldptest_protocol.domains import Categorical, Continuous, Domain
+import first_release
+from harness import LDPTEST, Aggregator, environment
 
-GROUPS = ("control", "treated")
-LABELS = Categorical(categories=("excellent", "good", "fair", "poor"))
-NUMBERS = Continuous(bounds=((0, 1000),))
-ROWS_PER_BLOCK = 250_000
-# File, value column, domain and id column.
+LABELS = ["excellent", "good", "fair", "poor"]
+DOMAINS = {"spending": {"bounds": [[0, 1000]]}, "health": {"categories": LABELS}}
+# File, value column and id column.
 CASES = (
-    ("plain.csv", "health", LABELS, None),
-    ("plain.csv", "spending", NUMBERS, None),
-    ("plain.csv", "spending", NUMBERS, "id"),
-    ("wide.csv.gz", "spending", NUMBERS, "id"),
-    ("plain.parquet", "spending", NUMBERS, "id"),
+    ("plain.csv", "spending", None),
+    ("plain.csv", "spending", "id"),
+    ("quoted.csv", "health", None),
+    ("spaced.csv", "spending", None),
+    ("plain.parquet", "spending", None),
 )
 
 
 def write_files(folder: Path, rows: int) -> None:
+    import numpy as np
     import pyarrow as pa
-    from pyarrow.csv import CSVWriter
-    from pyarrow.parquet import ParquetWriter
+    from pyarrow import csv, parquet
 
     rng = np.random.default_rng(0)
-
-    def block(ids: range) -> pa.Table:
-        columns = {
-            "id": np.arange(ids.start, ids.stop),
-            "group": rng.choice(GROUPS, len(ids)),
-            "health": rng.choice(LABELS.categories, len(ids)),
-            "spending": rng.exponential(200, len(ids)).round(6),
+    table = pa.table(
+        {
+            "id": rng.permutation(rows),
+            "group": rng.choice(["A", "B"], rows),
+            "spending": rng.exponential(200, rows).round(2),
         }
-        return pa.table(columns)
-
-    def widen(table: pa.Table) -> pa.Table:
-        return table.append_column("note", pa.repeat("a remark " * 20, len(table)))
-
-    first = block(range(1))
-    with (
-        CSVWriter(folder / "plain.csv", first.schema) as plain,
-        pa.CompressedOutputStream(folder / "wide.csv.gz", "gzip") as stream,
-        CSVWriter(stream, widen(first).schema) as wide,
-        ParquetWriter(folder / "plain.parquet", first.schema) as parquet,
-    ):
-        for start in range(0, rows, ROWS_PER_BLOCK):
-            table = block(range(start, min(start + ROWS_PER_BLOCK, rows)))
-            plain.write(table)
-            wide.write(widen(table))
-            parquet.write(table)
+    )
+    csv.write_csv(table, folder / "plain.csv", csv.WriteOptions(quoting_style="none"))
+    health = pa.array(rng.choice(LABELS, rows))
+    csv.write_csv(table.append_column("health", health), folder / "quoted.csv")
+    # A space after each comma keeps a file off the fast path.
+    (folder / "spaced.csv").write_bytes((folder / "plain.csv").read_bytes().replace(b",", b", "))
+    parquet.write_table(table, folder / "plain.parquet")
 
 
-def split_only(path: Path) -> None:
-    with path.open(newline="") as file:
-        deque(csv.reader(file), maxlen=0)
+def measure(command: Sequence[str], token: str) -> tuple[tuple[float, float, float], object]:
+    """Processor seconds, seconds on the clock and peak MB; and the groups that were reported."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        command,
+        env=environment(LDPTEST_TOKEN=token),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        _, status, used = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        output, notes = process.communicate()
+    assert status == 0, notes.decode()
+    megabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return (used.ru_utime + used.ru_stime, seconds, megabytes), json.loads(output)["groups"]
 
 
-def read(path: Path, column: str, domain: Domain, id_column: str | None, rows: int) -> None:
-    layout = Layout([column], "group", id_column=id_column)
-    table = Table(path, layout, Format(), numeric=isinstance(domain, Continuous))
-    people = table.read(domain, GROUPS).people
-    assert len(people.groups) == rows and not people.encoded.missing.any()
-
-
-def timed(work: Callable[..., None], *arguments: object) -> tuple[float, float]:
-    start = time.process_time()
-    work(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-
-
-def apart(work: Callable[..., None], *arguments: object) -> tuple[float, float]:
-    """The seconds of processor time and the peak bytes of a fresh process that does the work."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(timed, work, *arguments).result()
+def compare(commands: Sequence[Sequence[str]], token: str, repeats: int) -> str:
+    turns = [[measure(command, token) for command in commands] for _ in range(repeats)]
+    assert all(ours[1] == released[1] for ours, released in turns)
+    ours, released = (
+        [min(figures) for figures in zip(*(figures for figures, _ in runs), strict=True)]
+        for runs in zip(*turns, strict=True)
+    )
+    ratios = f"{released[0] / ours[0]:.1f} | {released[1] / ours[1]:.1f}"
+    return f"{ours[0]:.1f} | {released[0]:.1f} | {ratios} | {ours[2]:.0f} | {released[2]:.0f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
-    rows = parser.parse_args().rows
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        apart(write_files, folder, rows)
-        base_seconds, base_bytes = apart(split_only, folder / "plain.csv")
-        size = (folder / "plain.csv").stat().st_size
-        print(f"{rows:,} rows; plain.csv is {size / 1e6:.0f} MB.", end=" ")
-        print(f"csv.reader alone: {base_seconds:.1f} s, {base_bytes / 1e6:.0f} MB.\n")
-        print("| File | Columns | Peak MB | Bytes a row | Time, to `csv.reader` |")
-        print("|---|---|---|---|---|")
-        for file, column, domain, id_column in CASES:
-            seconds, peak = apart(read, folder / file, column, domain, id_column, rows)
-            columns = ", ".join(filter(None, ("group", column, id_column)))
-            figures = f"{peak / 1e6:.0f} | {(peak - base_bytes) / rows:.0f}"
-            print(f"| {file} | {columns} | {figures} | {seconds / base_seconds:.1f} |", flush=True)
+    parser.add_argument("--rows", type=int, default=5_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--cases", type=int, help="Run only the first few.")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name, first_release.installed() as release:
+        folder, programs = Path(name), (LDPTEST, release.ldptest)
+        # Apart, since a child's peak memory starts from its parent's.
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            pool.apply(write_files, (folder, given.rows))
+        for program in programs:
+            subprocess.run([*program, "submit", "--help"], check=True, capture_output=True)
+        print(
+            "| File | Columns | Processor seconds | First release | Times faster | By the clock "
+            "| Peak MB | First release |\n" + "|---" * 8 + "|"
+        )
+        with Aggregator(folder) as aggregator:
+            for file, column, ids in CASES[: given.cases]:
+                study = aggregator.create(given.rows, given.rows, domain=DOMAINS[column])
+                arguments = ["submit", str(folder / file), "--dry-run", "--json"]
+                arguments += ["--server", aggregator.url, "--study", study.id]
+                arguments += ["--ledger", str(folder / "ledger"), "--group-column", "group"]
+                arguments += ["--column", column, *(["--id-column", ids] if ids else [])]
+                commands = [[*program, *arguments] for program in programs]
+                columns = ", ".join(filter(None, ("group", column, ids)))
+                figures = compare(commands, study.token, given.repeats)
+                print(f"| {file} | {columns} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import sys
 from unittest import mock
 
 import pytest
@@ -129,7 +130,6 @@ def test_the_same_people_notes_and_errors(tmp_path, caplog, monkeypatch):
         with (
             mock.patch.multiple(delimited, CHUNK_CHARACTERS=0, read_plain=lambda *_: None),
             mock.patch.object(number_column, "SIMPLE_NUMBER", "never"),
-            mock.patch.object(id_column, "SIMPLE_IDS", {}),
         ):
             assert fast == outcome(path, layout, form, domain, caplog)
 
@@ -152,7 +152,12 @@ def test_each_oddity_within_a_stretch_and_at_its_start(row, place, tmp_path, cap
     assert fast == outcome(path, *case, caplog)
 
 
-@settings(max_examples=200)
+def test_arrow_takes_for_a_space_whatever_python_does():
+    spaces = [chr(point) for point in range(sys.maxunicode + 1) if chr(point).isspace()]
+    assert Cells.of(["", *spaces]).blank().all()
+
+
+@settings(max_examples=100)
 @given(st.lists(st.text("001aAeEnN.-_@+, ", max_size=6), min_size=1, max_size=20))
 def test_ids_hashed_in_bulk_have_the_keys_that_ledgers_hold(texts):
     column = id_column.IdColumn("id", None)

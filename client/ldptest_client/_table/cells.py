@@ -63,13 +63,20 @@ class Cells:
         found[rows] = _as_numpy(pc.match_substring_regex(self.where(rows).array, f"^({pattern})$"))
         return found
 
+    def blank(self) -> Bits:
+        spaces = pc.utf8_is_space(self.array.view(pa.large_string()))
+        return _as_numpy(spaces) | (_as_numpy(pc.binary_length(self.array)) == 0)
+
+    def digits(self) -> Bits:
+        return _as_numpy(pc.ascii_is_decimal(self.array.view(pa.large_string())))
+
     def numbers(self, mark: str) -> tuple[Floats, Integers]:
         """The values of plain numbers, and how many characters follow each one's decimal mark."""
         array = self.array if mark == "." else pc.replace_substring(self.array, mark, ".")
         point, length = _as_numpy(pc.find_substring(array, ".")), _as_numpy(pc.binary_length(array))
         return _as_numpy(array.cast(pa.float64())), (length - point - 1) * (point >= 0)
 
-    def in_lower_case(self, without_leading: str) -> list[bytes]:
+    def in_lower_case(self, without_leading: str = "") -> list[bytes]:
         """For ASCII only."""
         text = pc.ascii_ltrim(self.array.view(pa.large_string()), without_leading)
         lowered: list[bytes] = pc.ascii_lower(text).view(pa.large_binary()).to_pylist()

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from ldptest_client._table.cells import Cells
 
 _ANY = "[0-9A-Za-z_@.-]*"
-# Ids whose `id_key` is just their lower case, without these leading characters.
-SIMPLE_IDS = {"[0-9]+": "0", f"{_ANY}([A-Za-z]{_ANY}[0-9@]|[0-9]{_ANY}[A-Za-z]){_ANY}": ""}
+# Ids such as "u-12" or an e-mail address, whose `id_key` is their lower case.
+_SIMPLE = f"{_ANY}([A-Za-z]{_ANY}[0-9@]|[0-9]{_ANY}[A-Za-z]){_ANY}"
 WATCHED_ROWS = 10_000
 
 
@@ -30,11 +30,11 @@ class IdColumn:
 
     def add(self, cells: "Cells") -> None:
         digests, faults = np.empty(len(cells), "<u8"), np.zeros(len(cells), np.uint8)
-        left = np.ones(len(cells), np.bool_)
-        for pattern, padding in SIMPLE_IDS.items():
-            simple = cells.matching(pattern, left)
-            digests[simple] = hash_ids(cells.where(simple).in_lower_case(padding))
-            left &= ~simple
+        digits = cells.digits()
+        simple = cells.matching(_SIMPLE, ~digits)
+        digests[digits] = hash_ids(cells.where(digits).in_lower_case(without_leading="0"))
+        digests[simple] = hash_ids(cells.where(simple).in_lower_case())
+        left = ~digits & ~simple
         if others := list(map(self._key, cells.where(left).texts())):
             keys, faults[left] = zip(*others, strict=True)
             digests[left] = hash_ids(keys)

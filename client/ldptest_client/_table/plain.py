@@ -15,9 +15,6 @@ from ldptest_client._table.cells import Cells
 from ldptest_client._table.layout import DELIMITERS
 from ldptest_client._table.scan import MOST_FOOTER_ROWS, Block
 
-# Bytes that are not a space, and begin none in UTF-8.
-_VISIBLE = r"(?s)([!-~\xc3-\xe0\xe4-\xff]|\xe3[\x81-\xbf]).*"
-
 
 def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block, str] | None:
     """The rows from this line on, and the text of the last few, which could be a footer."""
@@ -30,22 +27,21 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block
     text = Cells.of([chunk if chunk[-1] == "\n" else chunk + "\n"])
     if ('"' in chunk or " " in chunk) and not _is_strict(text, re.escape(delimiter)):
         return None
-    used = [str(place) for place in dict.fromkeys([0, width - 1, *body.places])]
+    names = list(map(str, range(width)))
+    used = [names[place] for place in dict.fromkeys([0, width - 1, *body.places])]
     try:
         table = csv.read_csv(
             pa.BufferReader(text.array.buffers()[2]),
-            csv.ReadOptions(False, 2**27, column_names=list(map(str, range(width)))),
-            csv.ParseOptions(delimiter, ignore_empty_lines=False),
+            csv.ReadOptions(use_threads=False, block_size=2**27, column_names=names),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(used, pa.large_binary()), include_columns=used
             ),
         )
+        columns = {int(name): Cells(table[name].combine_chunks()) for name in used}
+        maybe_blank = np.all([cells.blank() for cells in columns.values()], axis=0)
     except pa.ArrowInvalid:
         return None
-    columns = {int(name): Cells(table[name].combine_chunks()) for name in used}
-    maybe_blank = np.ones(len(table), np.bool_)
-    for cells in columns.values():
-        maybe_blank &= ~cells.matching(_VISIBLE, maybe_blank)
     if maybe_blank.any() or columns[width - 1].among(Cells.of(body.last_name)).any():
         return None
     count = len(table) - MOST_FOOTER_ROWS
