@@ -10,6 +10,7 @@ import click
 from rich.progress import TaskID
 
 from ldptest._cli import options
+from ldptest._cli.status import bars_of
 from ldptest._cli.terminal import note, plain, progress_bars, say, say_json, say_table
 from ldptest._operator import Operator
 from ldptest_inference.display import estimates, text
@@ -49,22 +50,16 @@ def refuse_to_replace(source: Path | BinaryIO, html: Path | None) -> None:
 
 
 def follow(operator: Operator, study_id: str, check: Callable[[], None] = lambda: None) -> Result:
-    """Show each round filling until the study ends."""
-    bars: dict[tuple[int, str], TaskID] = {}
-    with progress_bars() as progress:
+    """Show the study filling until it ends."""
+    bars: dict[int, TaskID] = {}
+    with progress_bars() as shown:
         while True:
             check()
             status = operator.status(study_id)
-            for round_ in status.rounds:
-                for group, planned in round_.planned.items():
-                    if (round_.number, group) not in bars:
-                        label = plain(f"Round {round_.number}, {group}")
-                        bars[round_.number, group] = progress.add_task(label, total=planned)
-                    # Holders round their shares at random, so a round may end off its plan.
-                    done = round_.reports[group]
-                    is_open = (status.state, status.round) == ("collecting", round_.number)
-                    total = planned if is_open else done
-                    progress.update(bars[round_.number, group], completed=done, total=total)
+            for key, (label, done, total) in enumerate(bars_of(status)):
+                if key not in bars:
+                    bars[key] = shown.add_task("")
+                shown.update(bars[key], description=plain(label), completed=done, total=total)
             if status.state == "finished":
                 return operator.result(study_id)
             operator.wait_for_round(study_id, status.round, _REFRESH_SECONDS)

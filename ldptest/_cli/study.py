@@ -9,14 +9,15 @@ import click
 
 from ldptest._cli import options
 from ldptest._cli.results import follow, html_option, save_html, show_result, whole_file
-from ldptest._cli.terminal import note, say, say_json, say_table
+from ldptest._cli.status import note_how_to_close, show_status
+from ldptest._cli.terminal import confirm, note, say, say_json
 from ldptest._operator import Operator
 from ldptest._specification import read_specification
-from ldptest_inference.procedures.base import FEWEST_REPORTS
-from ldptest_protocol.errors import LdptestError
-from ldptest_server.status import Status
+from ldptest_protocol.limits import MAX_ROUNDS
+from ldptest_server import progress
 
 _PATIENCE_WHILE_WAITING = 600
+_SECONDS_FOR_A_STEP = 30
 
 
 @click.group()
@@ -27,23 +28,20 @@ def study() -> None:
 def _as_operator(command: options.Command) -> options.Command:
     @options.server
     @options.token_file
+    @options.ca_file
     @functools.wraps(command)
-    def connected(server: str, token_file: Path | None, **arguments: Any) -> None:
+    def connected(
+        server: str, token_file: Path | None, ca_file: Path | None, **arguments: Any
+    ) -> None:
         token = options.require_token(token_file, "the operator's token")
         patience = _PATIENCE_WHILE_WAITING if arguments.get("wait") else 5
-        with Operator(server, token, patience) as operator:
+        with Operator(server, token, patience, ca_file=ca_file) as operator:
             command(operator, **arguments)
 
     return connected
 
 
 _study_id = click.argument("study_id", metavar="ID")
-_yes = click.option("--yes", is_flag=True, help="Do not ask first, even at a terminal.")
-
-
-def _confirm(question: str, yes: bool, otherwise: str) -> None:
-    if not yes and sys.stdin.isatty() and not click.confirm(question, err=True):
-        raise LdptestError(otherwise)
 
 
 @study.command()
@@ -55,9 +53,11 @@ def create(operator: Operator, specification: Path, as_json: bool) -> None:
     created = operator.create(read_specification(specification))
     if as_json:
         say_json(created)
-        return
-    for field, value in created:
-        say(f"{field}: {value}")
+    else:
+        for field, value in created.model_dump(exclude={"notes"}).items():
+            say(f"{field}: {value}")
+    for text in created.notes:
+        note(f"Note: {text}", "yellow")
 
 
 @study.command("list")
@@ -80,26 +80,49 @@ def list_(operator: Operator, as_json: bool) -> None:
 @_as_operator
 def status(operator: Operator, study_id: str, as_json: bool) -> None:
     """Show a study's state and its reports so far."""
-    _show_status(operator.status(study_id), as_json)
+    show_status(operator.status(study_id), as_json)
 
 
 @study.command()
 @_study_id
-@_yes
+@options.yes
 @options.as_json
 @_as_operator
 def close(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
     """Close the open round with the reports that it has.
 
-    The next round then opens, or the study ends.
+    The next round then opens, or the study ends. To stop a live study, use `end`.
     """
     before = operator.status(study_id)
-    if before.state == "collecting" and min(before.rounds[-1].reports.values()) < FEWEST_REPORTS:
-        question = f"Round {before.round} has too few reports. End the study as inconclusive?"
-        _confirm(question, yes, "nothing was closed")
-    operator.close_round(study_id, before.round)
-    operator.wait_for_round(study_id, before.round, 30)
-    _show_status(operator.status(study_id), as_json)
+    if before.state != "collecting":
+        note(f"No round is open: the study is {before.state}.")
+    else:
+        then = progress.of_closing(before)
+        note(f"Closing round {before.round}. {then.text}")
+        if then.is_inconclusive:
+            confirm("End the study as inconclusive?", yes, "nothing was closed")
+        operator.close_round(study_id, before.round)
+    operator.wait_for_round(study_id, before.round, _SECONDS_FOR_A_STEP)
+    show_status(operator.status(study_id), as_json)
+
+
+@study.command()
+@_study_id
+@options.yes
+@options.as_json
+@_as_operator
+def end(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
+    """End a study now, with the reports that it has."""
+    before = operator.status(study_id)
+    if not progress.is_open(before):
+        note("The study has already ended.")
+    else:
+        note(progress.of_ending(before).text)
+        question = f"End it with {before.reports:,} of {before.planned:,} reports?"
+        confirm(question, yes, "nothing was ended")
+        operator.end(study_id)
+    operator.wait_for_round(study_id, MAX_ROUNDS, _SECONDS_FOR_A_STEP)
+    show_status(operator.status(study_id), as_json)
 
 
 @study.command()
@@ -111,7 +134,7 @@ def close(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
 def result(operator: Operator, study_id: str, wait: bool, html: Path | None, as_json: bool) -> None:
     """Show the result of a study that has ended."""
     if wait:
-        _note_how_to_close(operator.status(study_id))
+        note_how_to_close(operator.status(study_id))
     found = follow(operator, study_id) if wait else operator.result(study_id)
     show_result(found, as_json)
     if html:
@@ -135,13 +158,13 @@ def export(operator: Operator, study_id: str, out: Path | None) -> None:
 
 @study.command()
 @_study_id
-@_yes
+@options.yes
 @options.as_json
 @_as_operator
 def delete(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
     """Delete a study and its views, for good."""
     reports = operator.status(study_id).reports
-    _confirm(f"Delete study {study_id} and its {reports:,} reports?", yes, "nothing was deleted")
+    confirm(f"Delete study {study_id} and its {reports:,} reports?", yes, "nothing was deleted")
     operator.delete(study_id)
     if as_json:
         say_json({"id": study_id, "deleted": True})
@@ -160,44 +183,3 @@ def rotate_token(operator: Operator, study_id: str, as_json: bool) -> None:
         say_json(rotated)
     else:
         say(f"submit_token: {rotated.submit_token}")
-
-
-def _show_status(status: Status, as_json: bool) -> None:
-    if as_json:
-        say_json(status)
-        return
-    say(status.name, "bold")
-    say(f"state: {status.state}")
-    say(f"round: {status.round} of {status.planned_rounds}")
-    say(f"reports: {status.reports}")
-    say(f"method: {status.method}")
-    if status.state == "collecting" and (deadline := status.rounds[-1].deadline):
-        say(f"deadline: {deadline:%Y-%m-%d %H:%M:%S} UTC")
-    for reason, requests in status.refused.items():
-        say(f"refused as {reason}: {requests}")
-    say()
-    say_table(
-        ["Round", "Group", "Reports", "Planned", "Late"],
-        (
-            [
-                str(each.number),
-                group,
-                *(f"{n[group]:,}" for n in (each.reports, each.planned, each.late)),
-            ]
-            for each in status.rounds
-            for group in each.planned
-        ),
-        text_columns=2,
-    )
-    for warning in status.warnings:
-        say(f"\nWarning: {warning}", "yellow")
-    _note_how_to_close(status)
-
-
-def _note_how_to_close(status: Status) -> None:
-    if status.state == "collecting" and not status.rounds[-1].deadline:
-        note(
-            "A round stays open until it is full. If nobody else will come, end it with: "
-            f"ldptest study close {status.id}",
-            "dim",
-        )

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import chromium, scrolls_sideways, sign_in, watched_page
-from harness import OPERATOR_TOKEN, Aggregator, Mock, environment, ldptest, upload
+from harness import OPERATOR_TOKEN, Aggregator, Mock, StudyHandle, environment, ldptest, upload
 from ldptest_server import export
 
 expect.set_options(timeout=60_000)
@@ -86,7 +86,6 @@ def test_from_signing_in_to_a_saved_result(page, aggregator, tmp_path):
     holders = [start_holder(send, FIRST, LABELS[0], tmp_path, "first.csv")]
     try:
         expect(page.locator(".tally")).to_have_text(["500 of 500", "0 of 500"])
-        expect(page.get_by_text("Sample ratio mismatch")).to_be_visible()
         holders.append(start_holder(send, SECOND, LABELS[1], tmp_path, "second.csv"))
         expect(page.locator(".decision h2")).to_contain_text(FIRST)
         expect(page.locator(".decision")).to_contain_text("The groups differ")
@@ -160,6 +159,51 @@ def test_on_a_phone_late_and_refused_uploads_show_and_a_round_is_closed(page, ag
         assert not scrolls_sideways(page), path
 
 
+def test_a_live_study_of_three_arms_from_the_form_to_its_forest_plot(page, aggregator):
+    page.set_viewport_size(PHONE)
+    sign_in(page, f"{aggregator.url}/studies/new")
+    page.get_by_text("More groups", exact=True).click()
+    page.get_by_label("Visitors, live").check()
+    page.get_by_label("Control", exact=True).select_option("First group")
+    typed = {"name": "Mail", "value_name": "visit", "categories": "no\nyes", "epsilon": "4"}
+    typed |= {"looks": "3", "ends_at": "2099-01-31T18:00", "difference": "10"}
+    for row, name in enumerate(("none", SECOND, "plain")):
+        typed |= {f"group{row}": name, f"size{row}": "300"}
+    for name, text in typed.items():
+        page.locator(f"#{name}").fill(text)
+    expect(page.locator("#power")).to_contain_text(re.compile(r"about 5\d% for a difference of 10"))
+    press(page, "Create study")
+
+    expect(page.locator("#plan")).to_contain_text(
+        "live, until 31 Jan 2099, 18:00 UTC, with 3 looks"
+    )
+    assert "new ldptest.Client" in copied_command(page, "In a web page")
+    exec(copied_command(page, "In Python"), {"value": "no", "group": "none"})
+    expect(page.locator(".tally")).to_have_text(["1 of 300", "0 of 300", "0 of 300"])
+    study_id = page.url.rpartition("/")[2]
+    created = aggregator.http.post(f"/v1/studies/{study_id}/token").json()
+    study = StudyHandle(aggregator, created | {"digest": page.locator("#plan code").inner_text()})
+    for _ in range(15):
+        for group, view in (("none", b"\x80"), (SECOND, b"\x40"), ("plain", b"\x80")):
+            study.send(upload(group, 1, view)).raise_for_status()
+    study.close(1)
+    expect(page.locator("#looks td:last-child")).to_have_text(["went on", "next", ""])
+    expect(page.locator(".arrivals polyline")).to_have_count(3)
+    page.get_by_text("Each round").click()
+    study.send(upload("none", 1, b"\x80"), round=2)
+    expect(page.locator(".tally").first).to_have_text("17 of 300")
+    expect(page.locator("#round-table table")).to_be_visible()
+    assert not scrolls_sideways(page) and not page.locator(".decision").count()
+
+    press(page, "End the study…", "link")
+    press(page, "End the study")
+    expect(page.locator(".decision h2")).to_contain_text(f"higher with {SECOND} than with none")
+    arms = page.locator(".arms .gap")
+    expect(arms).to_contain_text([SECOND, "adjusted p 1"])
+    expect(arms).to_have_class(["row gap first", "row gap unclear"])
+    assert not scrolls_sideways(page)
+
+
 def test_a_live_page_says_when_the_aggregator_is_away_and_outlasts_a_restart(page, tmp_path):
     with Aggregator(tmp_path) as aggregator:
         study = aggregator.create()
@@ -196,6 +240,8 @@ def test_a_study_of_numbers_is_created_without_javascript(browser, aggregator):
         typed = {"name": "Sleep", "group0": "A", "group1": "B", "size0": "90", "size1": "80"}
         for name, text in (typed | {"low0": "-1", "high0": "1", "low1": "0", "high1": "9"}).items():
             page.locator(f"#{name}").fill(text)
+        press(page, "Show the power")
+        expect(page.locator("#power")).to_contain_text("These people")
         press(page, "Create study")
         expect(page.locator("pre:visible")).to_contain_text("--column COLUMN_1 --column COLUMN_2")
         status = aggregator.http.get("/v1/studies/" + page.url.rpartition("/")[2]).json()

@@ -11,6 +11,8 @@ from fastapi import Request, Response
 
 from harness import LDPTEST, OPERATOR_TOKEN, Aggregator, upload
 from ldptest_protocol.limits import MAX_BODY_BYTES
+from ldptest_server.status import Status
+from ldptest_server.web.invitation import app_snippets
 from ldptest_server.web.responses import SMALL_FORM_BYTES
 from ldptest_server.web.sessions import SESSION_SECONDS, Sessions
 from ldptest_server.web.studies import STUDIES_A_PAGE
@@ -46,7 +48,8 @@ def shown_token(response):
 
 
 def changes(study):
-    return ["/studies/new", f"/studies/{study.id}/rounds/1/close", f"/studies/{study.id}/token"]
+    own = [f"/studies/{study.id}/{action}" for action in ("rounds/1/close", "end", "token")]
+    return ["/studies/new", *own]
 
 
 def is_untouched(study):
@@ -226,3 +229,15 @@ def test_the_reference_has_the_whole_description_and_needs_nothing_outside(aggre
 
 def test_serve_gives_the_pages_address(aggregator):
     assert f"The study page is at {aggregator.url}/\n" in aggregator.log.read_text()
+
+
+def test_the_older_protocol_is_offered_with_a_note_on_what_it_loses(operator):
+    numbers = {"kind": "bounds", "low0": "0", "high0": "9"}
+    assert "protocol = 2" in create(operator, **numbers, protocol="1").text
+    assert "protocol = 2" not in create(operator, **numbers).text
+
+
+def test_the_snippet_of_a_live_study_keeps_its_address_inside_the_script(aggregator):
+    status = Status.model_validate(aggregator.create(enrolment="live").status())
+    web, _ = app_snippets(status, 'http://a"</script>', None)
+    assert web.count("</script>") == 2 and r'"http://a\"\u003c/script>"' in web

@@ -1,5 +1,6 @@
-"""The commands that data holders run to answer a study."""
+"""How people answer a study: the commands for data holders, and the snippet for an app."""
 
+import json
 import re
 import shlex
 
@@ -31,3 +32,39 @@ def holder_commands(status: Status, address: str, token: str | None) -> tuple[st
     variable = f"LDPTEST_TOKEN={shlex.quote(token or 'SUBMIT_TOKEN')}"
     send = f"{variable} \\\n" + " \\\n  ".join(map(shlex.join, lines))
     return f"{send} \\\n  --dry-run", send
+
+
+def app_snippets(status: Status, address: str, token: str | None) -> tuple[str, str]:
+    """For a web page, and for Python. As above, the app's author sets the ceiling on epsilon."""
+    given = address, status.id, token or "SUBMIT_TOKEN", status.digest
+    server, study, secret, digest = map(_quoted, given)
+    ticket = bool(status.study.ticket_key)
+    names = "group, ticket" if ticket else "group"
+    web = f"""\
+<script src="/ldptest.min.js"></script>
+<script>
+  const client = new ldptest.Client({{
+    server: {server},
+    study: {study},
+    token: {secret},
+    digest: {digest},
+  }});
+  client.resend(); // Delivers a view that an earlier page could not.
+  const answer = (value, {names}) => client.answer(value, {{ {names} }});
+</script>"""
+    python = f"""\
+from ldptest import Client
+
+with Client(
+    {server},
+    {study},
+    {secret},
+    digest={digest},
+) as client:
+    client.submit_one(value, group=group{", ticket=ticket" * ticket})"""
+    return web, python
+
+
+def _quoted(text: str) -> str:
+    """A string of both languages, which cannot end a script element."""
+    return json.dumps(text).replace("<", r"\u003c")

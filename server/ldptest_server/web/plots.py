@@ -1,4 +1,4 @@
-"""The geometry of a result's plots.
+"""The geometry of the pages' plots.
 
 Horizontal positions are percentages, so a plot fits any screen while its text keeps its size.
 """
@@ -11,6 +11,7 @@ from itertools import pairwise
 from ldptest_inference.display.digits import Span
 from ldptest_inference.display.scale import Scale
 from ldptest_inference.result import Effect, Estimate, Histogram, Interval
+from ldptest_server.status import Arrivals
 
 Ticks = list[tuple[float, str]]
 
@@ -91,6 +92,36 @@ def distributions(estimates: Sequence[Estimate]) -> list[Distributions]:
             curves = _curve(positions, first), _curve(positions, second)
             drawn.append(Distributions(axis, curves, ticks[:: math.ceil(len(rows) / named)]))
     return drawn
+
+
+@dataclass(frozen=True)
+class Growth:
+    # The points of each group's line.
+    lines: dict[str, str]
+    ticks: Ticks
+    levels: list[tuple[float, str]]
+
+
+def growth(arrivals: Sequence[Arrivals]) -> Growth | None:
+    """Each group's total over time, once there is something to draw."""
+    most = max(arrivals[-1].reports.values()) if arrivals else 0
+    if not most or not (span := arrivals[-1].at - arrivals[0].at):
+        return None
+    start, scale = arrivals[0].at, Scale(0, 1, left=0, right=100)
+    positions = [scale((each.at - start) / span) for each in arrivals]
+    lines = {
+        name: points(positions, (each.reports[name] / most for each in arrivals))
+        for name in arrivals[0].reports
+    }
+    hours = span.total_seconds() / 3600
+    style = "%H:%M:%S" if hours < 0.2 else "%H:%M" if hours < 72 else "%d %b"
+    ticks = [(scale(at), f"{start + at * span:{style}}") for at in (0, 0.5, 1)]
+    levels = [(at / most, _short(at)) for at in Scale(0, most).ticks() if at == int(at)]
+    return Growth(lines, ticks, levels)
+
+
+def _short(people: float) -> str:
+    return f"{people / 1e6:g}M" if people >= 1e6 else f"{people:,.0f}"
 
 
 def _curve(positions: list[float], shares: Sequence[Interval]) -> Curve:

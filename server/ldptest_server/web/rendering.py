@@ -15,6 +15,7 @@ from markupsafe import Markup
 from ldptest_inference.display import contrasts, digits, estimates, wording
 from ldptest_inference.result import Result
 from ldptest_protocol.study import Study
+from ldptest_server import progress
 from ldptest_server.web import plots
 
 
@@ -67,6 +68,7 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     asset_url=_asset_url, plots=plots, wording=wording, contrasts=contrasts, estimates=estimates
 )
+_TEMPLATES.globals.update(progress=progress)
 _TEMPLATES.tests.update(clear=estimates.is_clear)
 _TEMPLATES.filters.update(
     percent="{:.1%}".format,

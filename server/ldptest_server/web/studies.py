@@ -7,15 +7,14 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from ldptest_inference.procedures import catalogue
-from ldptest_inference.procedures.base import FEWEST_REPORTS
 from ldptest_protocol import limits
-from ldptest_server import tokens
+from ldptest_server import progress, tokens
 from ldptest_server.api.routes import StudyId
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.service.aggregator import Aggregator
 from ldptest_server.status import Rotated
 from ldptest_server.web import form
-from ldptest_server.web.invitation import holder_commands, is_local
+from ldptest_server.web.invitation import app_snippets, holder_commands, is_local
 from ldptest_server.web.power import outlook
 from ldptest_server.web.rendering import result_file
 from ldptest_server.web.responses import (
@@ -108,10 +107,11 @@ def reading_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
         token = sessions.submit_token(session, study_id, request)
         if token and not tokens.matches(token, await call(store.token_hash, study_id)):
             token = None
+        invite = app_snippets if status.study.is_live else holder_commands
         return page(
             "running",
             request,
-            commands=holder_commands(status, session.address, token),
+            invitations=invite(status, session.address, token),
             is_local=is_local(session.address),
             has_token=token is not None,
             ceiling=limits.DEFAULT_EPSILON_CEILING,
@@ -142,7 +142,10 @@ def changing_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
         status = await call(store.status, study_id)
         if (status.state, status.round) != ("collecting", number):
             return _to_study(study_id)
-        return page("close", request, status=status, fewest=FEWEST_REPORTS)
+        then = await asyncio.to_thread(progress.of_closing, status)
+        return page(
+            "close", request, status=status, consequence=then, action=f"Close round {number}"
+        )
 
     @router.post("/studies/{study_id}/rounds/{number}/close")
     async def close_round(
@@ -150,6 +153,20 @@ def changing_routes(aggregator: Aggregator, sessions: Sessions) -> APIRouter:
     ) -> Response:
         await read_form(request, session)
         await aggregator.close_round(study_id, number)
+        return _to_study(study_id)
+
+    @router.get("/studies/{study_id}/end")
+    async def ask_to_end(study_id: StudyId, request: Request) -> Response:
+        status = await call(store.status, study_id)
+        if not progress.is_open(status):
+            return _to_study(study_id)
+        then = await asyncio.to_thread(progress.of_ending, status)
+        return page("close", request, status=status, consequence=then, action="End the study")
+
+    @router.post("/studies/{study_id}/end")
+    async def end_study(study_id: StudyId, request: Request, session: SignedIn) -> Response:
+        await read_form(request, session)
+        await aggregator.end(study_id)
         return _to_study(study_id)
 
     @router.get("/studies/{study_id}/token")
