@@ -42,7 +42,9 @@ def best_variance(values: Distribution, epsilon: float) -> float:
 
 
 def width_ratio(values: Distribution, epsilon: float) -> float:
-    trial = trial_on((values, values), (PEOPLE,) * 2, epsilon=epsilon, question="mean", n_resamples=19)
+    trial = trial_on(
+        (values, values), (PEOPLE,) * 2, epsilon=epsilon, question="mean", n_resamples=19
+    )
     gaps = [each.effect.difference for each in islice(trial.results(np.random.default_rng(0)), 100)]
     best = 2 * 1.96 * math.sqrt(2 * best_variance(values, epsilon) / PEOPLE)
     return float(np.mean([gap.high - gap.low for gap in gaps])) / best

@@ -10,6 +10,7 @@ from ldptest_inference.result import Result
 from ldptest_protocol.model import Values
 from ldptest_protocol.randomness import Randomness
 from ldptest_protocol.rounds import Round
+from ldptest_protocol.study import Study
 
 # Gives the replies to each ask of a round.
 Collect = Callable[[Round], Sequence[Replies]]
@@ -40,6 +41,22 @@ def play(
     return transcript, sequel
 
 
+def answers_of(
+    study: Study, round_: Round, groups: Sequence[Values], randomness: Randomness
+) -> list[Replies]:
+    """What these people of each group, in random order, reply to each ask of the round."""
+    answers = [
+        dict(round_.answer(study, values, randomness, name))
+        for values, name in zip(groups, study.group_names, strict=True)
+    ]
+    replies: list[Replies] = []
+    for index, ask in enumerate(round_.asks):
+        width = ask.query.width
+        (nobody,) = PackedReplies.empty(1, width).groups
+        replies.append(PackedReplies([own.get(index, nobody) for own in answers], width))
+    return replies
+
+
 def ask_people(course: Course, groups: Sequence[Values], randomness: Randomness) -> Collect:
     """Every person answers once. Each group's values must already be in random order."""
     study, schedule = course.study, course.schedule
@@ -48,17 +65,7 @@ def ask_people(course: Course, groups: Sequence[Values], randomness: Randomness)
     parts = [np.split(values, own) for values, own in zip(groups, ends.T, strict=True)]
 
     def collect(round_: Round) -> list[Replies]:
-        answers = [
-            dict(round_.answer(study, own[round_.number - 1], randomness, name))
-            for own, name in zip(parts, study.group_names, strict=True)
-        ]
-        replies: list[Replies] = []
-        for index, ask in enumerate(round_.asks):
-            (nobody,) = PackedReplies.empty(1, ask.query.width).groups
-            replies.append(
-                PackedReplies([own.get(index, nobody) for own in answers], ask.query.width)
-            )
-        return replies
+        return answers_of(study, round_, [own[round_.number - 1] for own in parts], randomness)
 
     return collect
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.stats import fisher_exact, norm
+from scipy.stats import fisher_exact, norm, t
 
 from ldptest._simulation.distributions import Distribution
 from ldptest._simulation.trials import StudyTrial
@@ -102,7 +102,7 @@ def studentised_square(first, second, top):
 @pytest.mark.parametrize("sizes", [(3, 7), (5, 5)])
 def test_the_test_of_means_equals_enumeration(alternative, sizes, rng):
     course = Course(study_of(sizes, [0, 1], question="mean", epsilon=4.0, alternative=alternative))
-    side = {"two-sided": abs, "greater": lambda t: t, "less": lambda t: -t}[alternative]
+    side = {"two-sided": abs, "greater": lambda z: z, "less": lambda z: -z}[alternative]
     for levels in [*rng.integers(5, size=(4, 10)).tolist(), [2] * 10]:
         statistics = [
             side(
@@ -116,7 +116,12 @@ def test_the_test_of_means_equals_enumeration(alternative, sizes, rng):
         ]
         counts = [np.bincount(own, minlength=5) for own in np.split(levels, [sizes[0]])]
         exact = np.mean([each >= statistics[0] for each in statistics])
-        assert on_counts(course, *counts).pvalue == pytest.approx(exact)
+        score = math.copysign(math.sqrt(abs(statistics[0])), statistics[0])
+        student = t.sf(score, sizes[0] - 1) * (2 if alternative == "two-sided" else 1)
+        transcript = [[one_hot(course.first_round.asks[0], *counts)]]
+        finding = course.step(transcript, 0).verdicts[0].finding
+        assert float(finding.leading.pvalue) == pytest.approx(exact)
+        assert float(finding.pvalue) == pytest.approx(max(exact, student))
 
 
 def test_equal_means_with_unequal_spreads_and_groups_keep_the_level(rng):

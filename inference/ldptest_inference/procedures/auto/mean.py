@@ -13,6 +13,7 @@ so the test is exact when the groups are alike, and both stages count in full.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +34,7 @@ from ldptest_protocol.study import Study
 # Steps between the lowest level and the highest, up to each epsilon.
 _STEPS = ((1.0, 1), (2.4, 2), (5.0, 4), (7.0, 6), (math.inf, 12))
 _FEWEST_FOR_TWO_STAGES = 400
+_SMALL_GROUP = 500
 # Statistics this close count as tied. They are in standard errors, so this does not shrink at zero.
 _TIED = 1e-10
 # Of the range: a mean this near to a bound, or to zero, suggests that most of the range is unused.
@@ -84,6 +86,10 @@ class _Stage:
         first, second = self.reports.sizes
         variance = self._moments(self._pooled, first + second)[1]
         return float(first * second / (first + second) / variance)
+
+
+def _people(stages: Sequence[_Stage]) -> list[int]:
+    return [sum(own) for own in zip(*(stage.reports.sizes for stage in stages), strict=True)]
 
 
 def _combined(stages: Sequence[_Stage], firsts: Sequence[Sums]) -> Floats:
@@ -161,7 +167,17 @@ class MeanTest(Procedure):
         else:
             count = resamples_for(self.study.alpha, self.study.n_resamples)
             outcome = self._test_levels(stages, Resampling(count, forced, seed))
+            return Finding(max(outcome.pvalue, self._least_pvalue(stages, outcome)), outcome)
         return Finding(outcome.pvalue, outcome)
+
+    def _least_pvalue(self, stages: Sequence[_Stage], outcome: Outcome) -> Fraction:
+        """Student's, in a small group, where relabelling alone allows too little for its spread."""
+        from scipy.special import stdtr
+
+        fewest = min(_people(stages))
+        tails = 1 if self.study.alternative in ("less", "greater") else 2
+        student = tails * float(stdtr(fewest - 1, -outcome.statistic))
+        return Fraction(student if fewest < _SMALL_GROUP else 0)
 
     def _test_bits(self, reports: Reports, resampling: Resampling) -> Outcome:
         """Bits with equal means have equal laws, so this is exact whatever the spreads."""
@@ -204,7 +220,7 @@ class MeanTest(Procedure):
         from scipy.special import stdtrit
 
         means = self._means(history).tolist()
-        sizes = np.sum([stage.reports.sizes for stage in self._stages(history)], axis=0).tolist()
+        sizes = _people(self._stages(history))
 
         def limits_at(tail: float) -> list[Limits]:
             margins = [
