@@ -97,8 +97,10 @@ class Course:
         """The next round if no look stops the study, or None if there is none."""
         if not transcript:
             return self.first_round
-        # A live study's visitors may yet come. Holders who missed a round are unlikely to.
-        goes_on = self.study.is_live and self.procedure.composes
+        # A live study's visitors may yet come, and scouting rounds are short enough to miss a
+        # group by chance. Holders who missed a longer round are unlikely to come.
+        scouting = self.schedule.stages[len(transcript) - 1] < self.procedure.untested_stages
+        goes_on = self.procedure.composes and (self.study.is_live or scouting)
         if len(transcript) == self.schedule.rounds or (not goes_on and self._is_cut(transcript)):
             return None
         return self._round(transcript)

@@ -143,3 +143,10 @@ def test_a_live_study_outlasts_rounds_that_nobody_visits(kind):
 def test_looks_that_cannot_work_are_refused(sizes, fields, message):
     with pytest.raises(InvalidInputError, match=message):
         Course(study_of(sizes, 3, **fields))
+
+
+def test_holders_go_on_past_a_scouting_round_that_missed_a_group():
+    course, transcript = Course(study_of((5000, 5000), [0, 1000])), []
+    while isinstance(sequel := course.advance(transcript, 0), Round):
+        transcript.append(nobody(sequel))
+    assert 1 < len(transcript) == course.procedure.untested_stages + 1
