@@ -1,26 +1,32 @@
 """Seeded sequences of uploads and faults against two replicas, checked against a simple model.
 
-The tests run a few. For more: python tests/fault_model.py --sequences 500 --database postgresql
+The tests run a few. For more:
+    python tests/fault_model.py --sequences 500 --database postgresql --live
 """
 
 import argparse
 import asyncio
 import base64
+import math
 import random
 import tempfile
 import time
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, ExitStack, closing
+from unittest import mock
 
 import httpx
 
-from harness import OPERATOR_TOKEN, problem, specification
+from harness import OPERATOR_TOKEN, problem, specification, upload
+from ldptest_inference.replies import people_by_group
 from ldptest_server.api.app import create_app
-from ldptest_server.export import read_export, verify
+from ldptest_server.export import history_of, read_export, verify
 from ldptest_server.service.aggregator import Aggregator
+from ldptest_server.storage import lifecycle
 from ldptest_server.storage.database import Database
 from ldptest_server.storage.store import LEASE_SECONDS, Store
 from postgres import Postgres
+from ticketing import Issuer
 
 ROUND_SECONDS = 1e6
 
@@ -65,6 +71,40 @@ class Model:
                 self.is_open = not all(map(self.is_full, self.sizes))
 
 
+class LiveModel(Model):
+    """A live study of three rounds that no look stops."""
+
+    def __init__(self, sizes):
+        super().__init__(sizes)
+        self.ended = False
+
+    def receive(self, number, upload):
+        group, new = upload["group"], upload["id"] not in self.was_late
+        self.ended |= self.round == 3 and not self.is_open
+        if self.was_late.setdefault(upload["id"], self.ended):
+            self.late[number, group] += new
+            return "round-closed"
+        self.views[number, group] += base64.b64decode(upload["views"]) * new
+        self.is_open &= not self.has_filled(self.round)
+        self.ended |= self.has_filled(3)
+        return {"accepted": int(new), "repeated": int(not new)}
+
+    def has_filled(self, number):
+        before, by_its_end, most = (
+            sum(math.ceil(size * rounds / 3) for size in self.sizes.values())
+            for rounds in (number - 1, number, 3)
+        )
+        total = sum(map(len, self.views.values()))
+        own = sum(self.reports(number, group) for group in self.sizes)
+        return total == most or (total >= by_its_end and 2 * own >= by_its_end - before)
+
+    def settle(self):
+        while not self.is_open and self.round < 3:
+            self.round += 1
+            self.is_open = not (self.ended or self.has_filled(self.round))
+        self.finished = not self.is_open
+
+
 class Sequence:
     """The replicas run in this process, so a restart is quick. kill_storm.py kills real ones."""
 
@@ -73,6 +113,17 @@ class Sequence:
         self.model = Model({group: self.random.randint(10, 40) for group in "AB"})
         self.stacks, self.replicas = [AsyncExitStack(), AsyncExitStack()], [None, None]
         self.made, self.broadcasts, self.done = [], {}, Counter()
+
+    def plan(self):
+        return specification(*self.model.sizes.values(), round_seconds=ROUND_SECONDS)
+
+    def batch(self, number, upload):
+        return {"digest": self.digest, "round": number, "uploads": [upload]}
+
+    def weights(self):
+        weights = {self.upload: 30, self.lose_request: 10, self.lose_reply: 10, self.repeat: 20}
+        weights |= {self.race: 8, self.settle: 12, self.restart: 4, self.rotate_token: 3}
+        return weights | {self.close: 1.5, self.pass_deadline: 0.5}
 
     async def start(self, index):
         stack = self.stacks[index]
@@ -108,7 +159,7 @@ class Sequence:
     async def post(self, number, upload, replica=None, token=None):
         reply = await (replica or self.random.choice(self.replicas)).post(
             f"{self.id}/uploads",
-            json={"digest": self.digest, "round": number, "uploads": [upload]},
+            json=self.batch(number, upload),
             headers={"Authorization": f"Bearer {token or self.token}"},
         )
         return reply.json() if reply.is_success else problem(reply)
@@ -187,17 +238,18 @@ class Sequence:
             await self.deliver(made)
         await self.settle()
         export = read_export((await self.call("GET", "/export")).content)
-        stored = {(r.round.number, v.group): v.views for r in export.rounds for v in r.views}
+        stored = defaultdict(bytes)
+        for closed in export.rounds:
+            for piece in closed.views:
+                stored[closed.round.number, piece.group] += piece.views
+                self.done["seen by a later step"] += piece.count * bool(piece.step)
         assert stored == {place: views for place, views in self.model.views.items() if views}
         assert verify(export).pvalue == (await self.call("GET", "/result")).json()["pvalue"]
 
     async def run(self, steps):
-        weights = {self.upload: 30, self.lose_request: 10, self.lose_reply: 10, self.repeat: 20}
-        weights |= {self.race: 8, self.settle: 12, self.restart: 4, self.rotate_token: 3}
-        weights |= {self.close: 1.5, self.pass_deadline: 0.5}
+        weights, plan = self.weights(), self.plan()
         async with self.stacks[0], self.stacks[1]:
             await asyncio.gather(self.start(0), self.start(1))
-            plan = specification(*self.model.sizes.values(), round_seconds=ROUND_SECONDS)
             created = (await self.replicas[0].post("http://127.0.0.1/v1/studies", json=plan)).json()
             self.id, self.token, self.digest = (
                 created[k] for k in ("id", "submit_token", "digest")
@@ -210,10 +262,58 @@ class Sequence:
         return self.done
 
 
-def check(database, seed, steps=80):
+class LiveSequence(Sequence):
+    """Each visitor has a ticket, and may have been handed any round that has opened."""
+
+    def __init__(self, database, seed):
+        super().__init__(database, seed)
+        self.model = LiveModel({group: self.random.randint(9, 20) for group in "AB"})
+        self.issuer, self.visitors = Issuer(), {}
+
+    def plan(self):
+        fields = {"method": "auto", "domain": {"categories": ["no", "yes"]}, "alpha": 1e-6}
+        live = {"enrolment": "live", "looks": 3, "ticket_key": self.issuer.public_key}
+        return super().plan() | fields | live
+
+    def make(self):
+        view = self.random.choice([b"\x80", b"\x40"])
+        made = upload(self.random.choice("AB"), 1, view, id=self.random.randbytes(16).hex())
+        self.made.append((self.random.randint(1, self.model.round), made))
+        return self.made[-1]
+
+    def batch(self, number, upload):
+        visitor = self.visitors.get(upload["id"], upload["id"])
+        ticket = self.issuer.ticket(self.id, upload["group"], visitor)
+        return super().batch(number, upload) | {"ticket": ticket}
+
+    def weights(self):
+        return super().weights() | {self.use_a_ticket_again: 5, self.end: 0.3}
+
+    async def use_a_ticket_again(self):
+        number, first = made = self.random.choice(self.made or [self.make()])
+        await self.deliver(made)
+        second = first | {"id": self.random.randbytes(16).hex()}
+        self.visitors[second["id"]] = first["id"]
+        assert await self.post(number, second) == "ticket-used"
+
+    async def end(self):
+        await self.call("POST", "/end")
+        self.model.ended, self.model.is_open = True, False
+
+    async def conclude(self):
+        await super().conclude()
+        export = read_export((await self.call("GET", "/export")).content)
+        for look in (await self.call("GET")).json()["looks"]:
+            tested = history_of(export.study, export.rounds[: look["round"]])
+            assert look["people"] == sum(people_by_group(tested))
+
+
+def check(database, seed, steps=80, *, live=False):
     """Gives how often each thing happened."""
     try:
-        return asyncio.run(Sequence(database, seed).run(steps))
+        # The model's last round waits for deferred people until its deadline.
+        with mock.patch.object(lifecycle, "LINGER_SECONDS", ROUND_SECONDS):
+            return asyncio.run((LiveSequence if live else Sequence)(database, seed).run(steps))
     except AssertionError as error:
         error.add_note(f"The seed was {seed}.")
         raise
@@ -224,11 +324,12 @@ if __name__ == "__main__":
     parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
     parser.add_argument("--sequences", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--live", action="store_true")
     given = parser.parse_args()
     with ExitStack() as stack:
         url = stack.enter_context(tempfile.TemporaryDirectory()) + "/aggregator.db"
         if given.database == "postgresql":
             url = stack.enter_context(Postgres()).url()
         seeds = range(given.first_seed, given.first_seed + given.sequences)
-        done = sum((check(url, seed) for seed in seeds), Counter())
+        done = sum((check(url, seed, live=given.live) for seed in seeds), Counter())
     print(f"{given.sequences} sequences agree with the model: {dict(done)}")

@@ -1,6 +1,7 @@
 """`kill -9` under load, and then a count of every view that was acknowledged.
 
-The tests kill a few times. For more: python tests/kill_storm.py --kills 100 --database postgresql
+The tests kill a few times. For more:
+    python tests/kill_storm.py --kills 100 --database postgresql --live
 """
 
 import argparse
@@ -30,7 +31,8 @@ DOMAIN = {"categories": [str(index) for index in range(64)]}
 class Crowd:
     """Clients whose every view is a serial number, so that each can be looked for afterwards."""
 
-    def __init__(self, study, urls):
+    def __init__(self, study, urls, counts):
+        self._counts = counts
         self._study, self._urls, self._uploads = study, urls, itertools.count()
         self.acknowledged, self.repeats = [], []
         self.stop = threading.Event()
@@ -38,7 +40,7 @@ class Crowd:
     def keep_sending(self):
         with httpx.Client(headers=self._study.headers, trust_env=False, verify=False) as http:
             while not self.stop.is_set():
-                count = random.choice([1] * 9 + [100])
+                count = random.choice(self._counts)
                 serials = 100 * next(self._uploads) + np.arange(count, dtype="<u8")
                 self._settle(
                     http, upload(random.choice("AB"), 1, serials.tobytes()) | {"count": count}
@@ -65,15 +67,14 @@ class Crowd:
         wait_until(lambda: len(self.acknowledged) >= goal)
 
 
-def storm(folder, kills, postgres=None):
+def storm(folder, kills, postgres=None, *, live=False):
     """With PostgreSQL there are two replicas, and every fifth kill takes the database too."""
     url, tally = postgres and postgres.new_database(), Counter()
     with ExitStack() as stack:
         servers = [stack.enter_context(Aggregator(folder, url)) for _ in range(2 if url else 1)]
-        study = servers[0].create(
-            10**8, 10**8, domain=DOMAIN, method="noninteractive", n_resamples=19
-        )
-        crowd = Crowd(study, [server.url for server in servers])
+        fields = {"method": "noninteractive", "enrolment": "live" if live else None}
+        study = servers[0].create(10**8, 10**8, domain=DOMAIN, n_resamples=19, **fields)
+        crowd = Crowd(study, [server.url for server in servers], [1] if live else [1] * 9 + [100])
         with ThreadPoolExecutor(CLIENTS) as pool:
             clients = [pool.submit(crowd.keep_sending) for _ in range(CLIENTS)]
             try:
@@ -118,11 +119,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--live", action="store_true")
     given = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         cluster = stack.enter_context(Postgres()) if given.database == "postgresql" else None
-        report = storm(folder, given.kills, cluster)
+        report = storm(folder, given.kills, cluster, live=given.live)
     for name, count in report.items():
         print(f"{name}: {count:,}")
     sys.exit(not is_sound(report))

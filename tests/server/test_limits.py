@@ -51,6 +51,7 @@ def begin_upload(study, header, token=None):
 def reply_to(connection):
     with closing(http.client.HTTPResponse(connection)) as reply:
         reply.begin()
+        assert reply.getheader("Access-Control-Allow-Origin") == "*"
         return json.load(reply)["type"].rpartition(":")[2], reply.getheader("Retry-After")
 
 
@@ -182,6 +183,7 @@ def test_connections_past_the_limit_are_refused(tight):
     with ExitStack() as stack:
         for _ in range(CONNECTIONS):
             stack.enter_context(connect(tight))
-        surplus = stack.enter_context(connect(tight, b"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n"))
+        request = b"GET /v1/studies/0/round HTTP/1.1\r\nHost: x\r\n\r\n"
+        surplus = stack.enter_context(connect(tight, request))
         assert reply_to(surplus) == ("overloaded", "1")
     assert wait_until(lambda: tight.http.get("/healthz").is_success)

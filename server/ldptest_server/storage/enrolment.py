@@ -116,7 +116,15 @@ class Live(Enrolment):
             self.ends_at = end.timestamp()
 
     def lacking(self, counts: Tallies, number: int) -> int:
-        return max(0, self.schedule.people_by(number) - sum(tally.reports for tally in counts))
+        """Views in flight for earlier rounds count, but may fill at most half of this one.
+
+        Or a crowd would pass over a short round, and its question would never be put.
+        """
+        total = sum(tally.reports for tally in counts)
+        own = sum(tally.reports for tally in counts if tally.round == number)
+        half = math.ceil(sum(self.schedule.planned(number)) / 2)
+        wanted = max(0, self.schedule.people_by(number) - total, half - own)
+        return min(wanted, sum(self.study.sizes) - total)
 
     def deadline(self, number: int, opened_at: float, now: float) -> float:
         """At its share of the study's time, or if it begins later than that allows, of the rest."""

@@ -22,7 +22,8 @@ class Record:
         self.id, self.course, self.study = study_id, course, course.study
         self.seed, self.created_at = seed, created_at
         self.enrolment = enrolment_of(course, created_at)
-        self._ticket_key = TicketKey(self.study.ticket_key) if self.study.ticket_key else None
+        pem = self.study.ticket_key
+        self._ticket_key = None if pem is None else TicketKey(pem)
         self._broadcasts: dict[int, Round] = {}
         if self.study.is_live:
             # It takes a second, for which visitors would otherwise wait at the first round's end.
