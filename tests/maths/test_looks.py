@@ -96,10 +96,10 @@ def test_an_operator_who_closes_when_the_first_stage_looks_best_gains_nothing(
     looks, rng, randomness
 ):
     """This operator knows the first stage's p-value, which is more than is ever shown."""
-    course = Course(study_of((150, 150), 4, alpha=0.3, n_resamples=99, looks=looks))
+    course = Course(study_of((300, 300), 40, alpha=0.3, n_resamples=99, looks=looks))
     rejected = []
-    for seed in range(400):
-        collect = ask_people(course, rng.integers(4, size=(2, 150)), randomness)
+    for seed in range(300):
+        collect = ask_people(course, rng.integers(40, size=(2, 300)), randomness)
         transcript, closing = [], False
         while isinstance(sequel := course.step(transcript, seed), Round):
             if course.schedule.begins_stage(sequel.number) and transcript:
