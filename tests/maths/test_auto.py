@@ -112,7 +112,9 @@ def test_threshold_estimates_are_in_the_users_units_and_on_the_right_axis(rng):
     y[:, 1] = rng.beta(2, 1, len(y))
     bounds = np.array([(0, 8), (100, 200)])
     x, y = (bounds[:, 0] + points * [8, 100] for points in (x, y))
-    estimates = two_sample_test(x, y, epsilon=3, bounds=bounds, rng=0).estimates
+    estimates = two_sample_test(
+        x, y, epsilon=3, bounds=bounds, method="multiscale", rng=0
+    ).estimates
     assert [each.threshold for each in estimates] == [2, 4, 6, 125, 150, 175]
     for each, u in zip(estimates, [0.25, 0.5, 0.75] * 2, strict=True):
         assert covers(each.difference, (u - stats.beta.cdf(u, 2, 1)) * each.axis)
