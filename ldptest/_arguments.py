@@ -80,6 +80,12 @@ def blaming(name: str) -> Iterator[None]:
         raise InvalidInputError(f"{name}: {error}") from None
 
 
+def check_number(name: str, value: object, least: float, most: float) -> float:
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise InvalidInputError(f"{name}: expected a number from {least:g} to {most:g}")
+    return float(value)
+
+
 def find_label(name: str, wanted: object, labels: Sequence[str]) -> int:
     text = as_label(wanted)
     place = LabelIndex(labels).find(text)
@@ -107,7 +113,10 @@ def scores_of(scores: Any, labels: Sequence[str]) -> list[float] | None:
 
 def is_labelled(given: Any) -> bool:
     """A dictionary, or a pandas series with an index of its own."""
-    return hasattr(given, "keys") and type(given.keys()).__name__ != "RangeIndex"
+    if not hasattr(given, "keys"):
+        return False
+    keys = given.keys()
+    return (getattr(keys, "start", None), getattr(keys, "step", None)) != (0, 1)
 
 
 def _in_order_of(labels: Sequence[str], scores: Mapping[Any, Any]) -> list[Any]:

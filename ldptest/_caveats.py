@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ldptest._arguments import make_study
 from ldptest_inference.result import Result
 from ldptest_protocol.domains import Categorical, Encoded
 from ldptest_protocol.labels import quote
@@ -18,8 +17,6 @@ def with_caveats(
     result: Result, study: Study, groups: Mapping[str, Encoded], columns: Sequence[str] = ()
 ) -> Result:
     """`groups` has the people who took part, and `columns` names the axes."""
-    if not isinstance(study, Study):  # `run` still passes the domain.
-        study = make_study({"x": 2, "y": 2}, study.model_dump(), epsilon=1)
     caveats = (*_missing(study, groups), *_adjusted(study, groups, columns or study.value_names))
     return result.model_copy(update={"warnings": (*result.warnings, *caveats)})
 

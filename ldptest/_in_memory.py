@@ -1,5 +1,6 @@
 """The whole protocol in memory, on values that are already in hand."""
 
+import ssl
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,8 +15,10 @@ from ldptest_inference.result import Result
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_label
 from ldptest_protocol.limits import MAX_GROUPS
-from ldptest_protocol.randomness import SECURE
+from ldptest_protocol.randomness import Randomness
 from ldptest_protocol.study import Alternative, Question
+
+_MOST_BYTES_A_CALL = 2**30
 
 
 def two_sample_test(
@@ -74,7 +77,7 @@ def two_sample_test(
         radius, smoothness, beta, truncation_constant: R, s, beta and the constant in the
             truncation levels of the paper's methods. They default to the paper's.
         rng: A seed or generator, for a repeatable simulation. By default the noise comes
-            from the operating system's secure generator.
+            from a secure generator.
 
     Raises:
         ValueError: An argument cannot be used. The message names it.
@@ -175,6 +178,12 @@ def _test(given: Mapping[str, object], domain: dict[str, Any], rng: Rng, **optio
     sizes = {name: len(values) for name, values in rows.items()}
     study = _arguments.make_study(sizes, domain, columns=columns, **options)
     groups = _arguments.encode(rows, study.domain)
-    randomness = SECURE if rng is None else seeded(_arguments.make_generator(rng))
+    randomness = Randomness(_secure) if rng is None else seeded(_arguments.make_generator(rng))
     result = run_study(Course(study), [group.values for group in groups.values()], randomness)
     return with_caveats(result, study, groups)
+
+
+def _secure(count: int) -> bytes:
+    """OpenSSL's generator, which the system seeds. It is much the faster for wide views."""
+    starts = range(0, count, _MOST_BYTES_A_CALL)
+    return b"".join(ssl.RAND_bytes(min(_MOST_BYTES_A_CALL, count - start)) for start in starts)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -9,13 +10,10 @@ import numpy as np
 from ldptest._simulation.distributions import Distribution, Pair, distance_of, pair_of_points
 from ldptest._simulation.people import seeded
 from ldptest_protocol.domains import Categorical, Domain
-from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.model import Floats, Values
-from ldptest_protocol.queries.subset import cells_of
+from ldptest_protocol.model import Values
 
 LEAST_DISTANCE, MOST_DISTANCE = 1e-6, 0.95
 _BELL_SPREAD = 1 / 6
-_NOISE_TO_WARN_OF = 0.2
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,14 @@ class Effect(ABC):
         """The groups at this distance, or at a smaller one if the shape has no room for it."""
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return ()
+    def arm(self) -> int:
+        """The place of the arm that `at` describes, and that the power is for."""
+        return 0
+
+    def groups(self, distance: float, count: int) -> list[Distribution]:
+        """The arms and then the control. The other arms are like it, which is the hardest case."""
+        arm, control = self.at(distance)
+        return [arm, *[control] * (count - 1)]
 
 
 @dataclass(frozen=True)
@@ -69,56 +73,40 @@ class ShiftedBell(Effect):
 
 @dataclass(frozen=True)
 class Given(Effect):
-    """The first group stays as it is, and the second moves along the line between the two."""
+    """In each pair one group stays as it is, and the other moves along the line between the two."""
 
-    pair: Pair
-    # The pilot's group sizes, if the pair comes from one.
-    sizes: tuple[int, int] | None
-
-    @classmethod
-    def of(cls, pair: Pair, sizes: tuple[int, int] | None = None) -> "Given":
-        distance = distance_of(pair)
-        if distance < LEAST_DISTANCE:
-            source = "pilot" if sizes else "shares"
-            raise InvalidInputError(f"{source}: the two groups are the same, so nothing can show")
-        return cls(distance, pair, sizes)
+    # Each arm with the control.
+    pairs: tuple[Pair, ...]
+    planned_arm: int = 0
+    # The pilot's group sizes, if the pairs come from one.
+    sizes: tuple[int, ...] | None = None
+    first_stays: bool = False
 
     @property
     def shape(self) -> str:
-        return "the pilot's two distributions" if self.sizes else "the shares given"
-
-    def at(self, distance: float) -> Pair:
-        first, second = self.pair
-        step = distance / distance_of(self.pair) * (second.weights - first.weights)
-        weights = np.maximum(first.weights + step, 0)
-        return first, replace(second, weights=weights / weights.sum())
+        return "the pilot's distributions" if self.sizes else "the shares given"
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """Sampling noise adds to a pilot's squared difference, and would flatter the plan."""
-        if self.sizes is None:
-            return ()
-        first, second = map(_coarse_shares, self.pair)
-        pooled = np.average([first, second], axis=0, weights=self.sizes)
-        noise = float(pooled @ (1 - pooled)) * (1 / self.sizes[0] + 1 / self.sizes[1])
-        observed = float(np.square(first - second).sum())
-        if noise < _NOISE_TO_WARN_OF * observed:
-            return ()
-        part = "all" if noise >= observed else f"about {noise / observed:.0%}"
-        return (
-            f"Chance alone would explain {part} of the pilot's squared difference, so a real "
-            "study may need many more people. Plan for the smallest difference that matters.",
-        )
+    def arm(self) -> int:
+        return self.planned_arm
 
+    @cached_property
+    def _own_distance(self) -> float:
+        return distance_of(self.pairs[self.arm])
 
-def _coarse_shares(distribution: Distribution) -> Floats:
-    """The share of each category, or of each cell of a grid of 16 or so."""
-    atoms = distribution.atoms
-    if atoms.ndim == 1:
-        return distribution.weights
-    bins = max(2, round(16 ** (1 / atoms.shape[1])))
-    cells = cells_of(atoms, (bins,) * atoms.shape[1])
-    return np.asarray(np.bincount(cells, distribution.weights), np.float64)
+    def _stretched(self, pair: Pair, distance: float) -> Pair:
+        fixed, moving = pair if self.first_stays else pair[::-1]
+        step = distance / self._own_distance * (moving.weights - fixed.weights)
+        weights = np.maximum(fixed.weights + step, 0)
+        moved = replace(moving, weights=weights / weights.sum())
+        return (fixed, moved) if self.first_stays else (moved, fixed)
+
+    def at(self, distance: float) -> Pair:
+        return self._stretched(self.pairs[self.arm], distance)
+
+    def groups(self, distance: float, count: int) -> list[Distribution]:
+        pairs = [self._stretched(pair, distance) for pair in self.pairs]
+        return [*(arm for arm, _ in pairs), pairs[self.arm][1]]
 
 
 def typical_effect(domain: Domain, distance: float | None) -> Effect:
@@ -127,13 +115,11 @@ def typical_effect(domain: Domain, distance: float | None) -> Effect:
     return ShiftedBell(distance, domain.dimensions)
 
 
-def pilot_effect(domain: Domain, first: Values, second: Values) -> Given:
+def pilot_pair(domain: Domain, first: Values, second: Values) -> Pair:
     """Missing values are answered as they would be in the study."""
     randomness = seeded(np.random.default_rng(0))
     first, second = (domain.fill(values, randomness) for values in (first, second))
     if isinstance(domain, Categorical):
         one, other = (np.bincount(values, minlength=domain.size) for values in (first, second))
-        pair = Distribution.of_shares(one), Distribution.of_shares(other)
-    else:
-        pair = pair_of_points(first, second)
-    return Given.of(pair, (len(first), len(second)))
+        return Distribution.of_shares(one), Distribution.of_shares(other)
+    return pair_of_points(first, second)

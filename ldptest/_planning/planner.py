@@ -1,202 +1,163 @@
-"""The searches behind a plan."""
+"""The parts of a plan, run side by side and put together."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ldptest._planning.advice import bounds_warnings, pilot_warnings
 from ldptest._planning.answer import Alternative, Plan
-from ldptest._planning.effects import LEAST_DISTANCE, MOST_DISTANCE, Effect
-from ldptest._simulation.distributions import Pair, distance_of, total_variation
-from ldptest._simulation.engine import OnProgress, in_parallel, rate_of
-from ldptest._simulation.problems import trial_on
-from ldptest._simulation.search import Search
-from ldptest._simulation.trials import StudyTrial
+from ldptest._planning.design import Design, rounded_distance
+from ldptest._planning.measures import measure_of
+from ldptest._simulation.engine import OnProgress, in_parallel
 from ldptest_inference.course import Course
-from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.procedures.catalogue import choose_method
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.limits import MAX_EPSILON, MAX_GROUP_SIZE
+from ldptest_protocol.limits import MAX_EPSILON
 
-_RUNS, _ROUGH_RUNS = 1500, 120
 _OTHER_EPSILONS = (0.5, 1.0, 2.0, 4.0)
-# Wider domains are simulated with fewer relabellings, which understates power by about a point.
-_MANY_CATEGORIES = 32
-# Past these a run is slow, and half as many still find the power to 1.5 points.
-_SLOW_CATEGORIES, _SLOW_DIMENSIONS = 256, 2
-# These are quick to simulate, so their alternatives get more runs.
-_FEW_CATEGORIES = 4
+_OTHER_METHODS = ("auto", "interactive", "noninteractive")
+
+Fields = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Question:
-    effect: Effect
-    epsilon: float
-    alpha: float
-    method: str
-    power: float
-    people: tuple[int, int] | None
-    # The second group's size over the first's.
-    ratio: float
-    seed: Seed
-
-    def trial(self, pair: Pair, sizes: tuple[int, int]) -> StudyTrial:
-        wide = pair[0].atoms.ndim == 1 and len(pair[0].atoms) > _MANY_CATEGORIES
-        trial = trial_on(
-            pair,
-            sizes,
-            epsilon=self.epsilon,
-            alpha=self.alpha,
-            method=self.method,
-            n_resamples=199 if wide and self.alpha >= 0.05 else None,
-        )
-        return replace(trial, rough=True)
-
-    @property
-    def runs(self) -> int:
-        atoms = self.effect.at(0)[0].atoms
-        slow = (
-            len(atoms) > _SLOW_CATEGORIES if atoms.ndim == 1 else atoms.shape[1] > _SLOW_DIMENSIONS
-        )
-        return _RUNS // 2 if slow else _RUNS
-
-    def _sizes(self, first: float, rounding: Callable[[float], int] = round) -> tuple[int, int]:
-        one, other = (min(MAX_GROUP_SIZE, max(2, rounding(first * by))) for by in (1, self.ratio))
-        return one, other
-
-    @property
-    def _lead(self) -> float:
-        """With `_most_contrast`, this starts a search below where any test could succeed."""
-        return self.power - self.alpha
-
-    @property
-    def _most_contrast(self) -> float:
-        """Privacy's factor on a distance, in the bound of Duchi, Jordan and Wainwright."""
-        return math.expm1(self.epsilon)
-
-    def people_needed(self, runs: int) -> tuple[int, int] | None:
-        assert self.effect.distance is not None
-        pair = self.effect.at(self.effect.distance)
-        reach = self._lead / total_variation(pair)
-        least = max(2, reach / 2, (reach / self._most_contrast) ** 2 / 2)
-        most = MAX_GROUP_SIZE / max(1, self.ratio)
-        crossing = Search(
-            lambda first: self.trial(pair, self._sizes(first)),
-            min(least, most),
-            most,
-            self.power,
-            runs,
-            self.seed.child(0),
-        )()
-        return self._sizes(crossing.value, _round_up) if crossing else None
-
-    def smallest_distance(self, runs: int) -> float | None:
-        sizes = self.people
-        assert sizes is not None
-        least = self._lead / min(2 * min(sizes), math.sqrt(2 * min(sizes)) * self._most_contrast)
-        crossing = Search(
-            lambda distance: self.trial(self.effect.at(distance), sizes),
-            min(MOST_DISTANCE, max(LEAST_DISTANCE, least)),
-            MOST_DISTANCE,
-            self.power,
-            runs,
-            self.seed.child(1),
-        )()
-        return float(f"{distance_of(self.effect.at(crossing.value)):.3g}") if crossing else None
-
-    def concrete_method(self, sizes: tuple[int, int] | None) -> str:
-        return choose_method(self.trial(self.effect.at(0), sizes or (MAX_GROUP_SIZE,) * 2).study)
+def make_plan(design: Design, compare: bool, progress: OnProgress | None = None) -> Plan:
+    effect, people = design.effect, design.people
+    # A bad method or size is refused here, before any worker starts.
+    study = Course(design.study(people)).study
+    stated = effect.distance is not None
+    parts = [_needed] * stated + [_smallest] * bool(people) + [_power] * bool(stated and people)
+    variations, questions = (
+        list(of(design)) if compare else [] for of in (_variations, _questions)
+    )
+    jobs: list[Callable[[], Any]] = [partial(part, design) for part in (*parts, _warnings)]
+    jobs += [partial(_alternative, each) for each in (*questions, *variations)]
+    # With a formula, little is left to do, and workers would take longer than that to start.
+    answers = [job() for job in jobs] if design.has_formula else list(in_parallel(jobs, progress))
+    fields = {name: value for part in answers[: len(parts) + 1] for name, value in part.items()}
+    rows = answers[len(parts) + 1 :]
+    plan = Plan(
+        method=choose_method(design.study(fields.get("people_needed") or people)),
+        epsilon=study.epsilon,
+        alpha=study.alpha,
+        target_power=design.power,
+        distance=effect.distance,
+        shape=effect.shape,
+        people=people,
+        alternatives=_in_order(study.epsilon, rows[len(questions) :]),
+        groups=design.groups,
+        arm=design.groups[effect.arm] if len(design.groups) > 2 else None,
+        question=study.question or "distribution",
+        alternative=study.alternative or "two-sided",
+        looks=study.looks or 1,
+        **_in_units(design),
+        **fields,
+    )
+    if not questions:
+        return plan
+    ranked = sorted([as_row(plan), *rows[: len(questions)]], key=lambda row: row.cost)
+    return plan.model_copy(update={"questions": tuple(ranked)})
 
 
-def _round_up(people: float) -> int:
-    """To three figures: simulation knows no more."""
-    step: int = 10 ** max(0, int(math.log10(people)) - 2)
-    return math.ceil(people / step) * step
+def as_row(plan: Plan) -> Alternative:
+    """The plan itself, to set beside its alternatives."""
+    smallest = plan.smallest_distance if plan.distance is None else None
+    return Alternative.model_validate(plan.model_dump() | {"smallest_distance": smallest})
 
 
-def _needed(question: Question) -> dict[str, Any]:
-    return {"people_needed": question.people_needed(question.runs)}
+def _needed(design: Design) -> Fields:
+    needed = design.people_needed()
+    stops_early = (design.study().looks or 1) > 1
+    expected = design.expected_people(needed) if needed and stops_early else None
+    return {"people_needed": needed, "expected_people": expected}
 
 
-def _smallest(question: Question) -> dict[str, Any]:
-    runs = question.runs // (1 if question.effect.distance is None else 3)
-    return {"smallest_distance": question.smallest_distance(runs)}
+def _smallest(design: Design) -> Fields:
+    pair, measure = design.smallest_shown(), measure_of(design.study())
+    difference = float(f"{measure.difference(pair):.3g}") if pair and measure else None
+    return {"smallest_distance": rounded_distance(pair), "smallest_difference": difference}
 
 
-def _power(question: Question) -> dict[str, Any]:
-    assert question.effect.distance is not None and question.people is not None
-    trial = question.trial(question.effect.at(question.effect.distance), question.people)
-    rate = rate_of(trial, question.runs, question.seed.child(2))
-    low, high = rate.interval()
-    return {"power": rate.value, "power_interval": (low, high), "enough": high >= question.power}
+def _power(design: Design) -> Fields:
+    power, low, high = design.power_in_hand()
+    return {"power": power, "power_interval": (low, high), "enough": high >= design.power}
 
 
-def _alternative(question: Question) -> Alternative:
+def _warnings(design: Design) -> Fields:
+    return {"warnings": (*pilot_warnings(design), *bounds_warnings(design))}
+
+
+def _in_units(design: Design) -> Fields:
+    measure, distance = measure_of(design.study()), design.effect.distance
+    if measure is None:
+        return {}
+    pair = design.effect.at(distance or 0)
+    return {
+        "measure": measure.name,
+        "baseline": float(f"{measure.of(pair[1]):.8g}"),
+        "difference": float(f"{measure.difference(pair):.6g}") if distance else None,
+    }
+
+
+def _alternative(design: Design) -> Alternative:
     needed, smallest = None, None
-    atoms = question.effect.at(0)[0].atoms
-    runs = _ROUGH_RUNS * (3 if atoms.ndim == 1 and len(atoms) <= _FEW_CATEGORIES else 1)
     # A method that refuses every size is out of reach, and no reason to give up the plan.
     with suppress(InvalidInputError):
-        if question.effect.distance is None:
-            smallest = question.smallest_distance(runs)
+        if design.effect.distance is None:
+            smallest = rounded_distance(design.smallest_shown())
         else:
-            needed = question.people_needed(runs)
+            needed = design.people_needed()
+    study = design.study(needed or design.people)
     return Alternative(
-        method=question.concrete_method(needed or question.people),
-        epsilon=None if question.epsilon == MAX_EPSILON else question.epsilon,
+        method=choose_method(study),
+        epsilon=None if study.epsilon == MAX_EPSILON else study.epsilon,
         people_needed=needed,
         smallest_distance=smallest,
+        question=study.question or "distribution",
     )
 
 
-def _variations(question: Question) -> list[Question]:
-    own = question.concrete_method(None)
-    methods = [
-        replace(question, method=method) for method in ("auto", "interactive", "noninteractive")
-    ]
-    epsilons = [each for each in (*_OTHER_EPSILONS, MAX_EPSILON) if each != question.epsilon]
-    return [each for each in methods if each.concrete_method(None) != own] + [
-        replace(question, epsilon=epsilon) for epsilon in epsilons
-    ]
+def _method_of(design: Design) -> str | None:
+    """None if no such study can be made."""
+    try:
+        return Course(design.study()).method
+    except InvalidInputError:
+        return None
+
+
+def _variations(design: Design) -> Iterator[Design]:
+    for method in _OTHER_METHODS:
+        if _method_of(varied := design.varied(method=method)) not in (None, _method_of(design)):
+            yield varied
+    for epsilon in (*_OTHER_EPSILONS, MAX_EPSILON):
+        if epsilon != design.options["epsilon"]:
+            yield design.varied(epsilon=epsilon)
+
+
+def _questions(design: Design) -> Iterator[Design]:
+    """The other questions that fit. Categories have a mean only if it is what was asked."""
+    measure = measure_of(design.study())
+    if measure is None or measure.name == "rate":
+        return
+    plain = design.varied(method="auto", quantile=None)
+    others = {
+        "distribution": plain.varied(scores=None, alternative="two-sided"),
+        "mean": plain,
+        "shift": plain,
+    }
+    for question, other in others.items():
+        varied = other.varied(question=question)
+        if question != design.options["question"] and _method_of(varied):
+            yield varied
 
 
 def _in_order(epsilon: float, rows: Sequence[Alternative]) -> tuple[Alternative, ...]:
     """Simulation noise must not make less privacy seem to cost more than the row before it."""
     ordered: list[Alternative] = []
-    cheapest = Alternative(method="", epsilon=epsilon)
+    cheapest = None
     for row in rows:
         if row.epsilon is None or row.epsilon > epsilon:
-            cheapest = min(cheapest, row, key=_cost)
+            cheapest = min(cheapest or row, row, key=lambda each: each.cost)
             row = cheapest.model_copy(update={"method": row.method, "epsilon": row.epsilon})
         ordered.append(row)
     return tuple(ordered)
-
-
-def _cost(row: Alternative) -> float:
-    return row.people_needed[0] if row.people_needed else row.smallest_distance or math.inf
-
-
-def make_plan(question: Question, compare: bool, progress: OnProgress | None = None) -> Plan:
-    effect, people = question.effect, question.people
-    # A bad method or size is refused here, before any worker starts.
-    Course(question.trial(effect.at(0), people or (10**6, 10**6)).study)
-    stated = effect.distance is not None
-    parts = [_needed] * stated + [_smallest] * bool(people) + [_power] * bool(stated and people)
-    jobs: list[Callable[[], Any]] = [partial(part, question) for part in parts]
-    jobs += [partial(_alternative, each) for each in _variations(question) if compare]
-    answers = list(in_parallel(jobs, progress))
-    fields = {name: value for part in answers[: len(parts)] for name, value in part.items()}
-    return Plan(
-        method=question.concrete_method(fields.get("people_needed") or people),
-        epsilon=question.epsilon,
-        alpha=question.alpha,
-        target_power=question.power,
-        distance=effect.distance,
-        shape=effect.shape,
-        people=people,
-        alternatives=_in_order(question.epsilon, answers[len(parts) :]),
-        warnings=effect.warnings,
-        **fields,
-    )

@@ -2,23 +2,28 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ldptest import _arguments
-from ldptest._arguments import Categories, Rng
-from ldptest._planning import effects
+from ldptest._arguments import Categories, Rng, Scores, check_number
 from ldptest._planning.answer import Plan
-from ldptest._planning.effects import Effect, Given
-from ldptest._planning.planner import Question, make_plan
-from ldptest._simulation.distributions import Distribution
+from ldptest._planning.design import Design, Sizes, best_ratio
+from ldptest._planning.effects import pilot_pair
+from ldptest._planning.planner import make_plan
+from ldptest._planning.shares import read_shares
+from ldptest._planning.stating import Statement, state_effect
+from ldptest._simulation.distributions import Pair
 from ldptest_inference.permutation.seeds import Seed
-from ldptest_protocol.domains import Categorical, Domain
+from ldptest_protocol.domains import Domain
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.limits import MAX_CATEGORIES, MAX_GROUP_SIZE
+from ldptest_protocol.labels import as_label
+from ldptest_protocol.limits import MAX_GROUP_SIZE, MAX_GROUPS
+from ldptest_protocol.model import Values
+from ldptest_protocol.study import Alternative, Question
 
 Shares = ArrayLike | Mapping[Any, float]
 
@@ -28,11 +33,23 @@ def plan(
     epsilon: float,
     categories: Categories | None = None,
     bounds: ArrayLike | None = None,
-    shares: tuple[Shares, Shares] | None = None,
-    pilot: tuple[ArrayLike, ArrayLike] | None = None,
+    shares: Sequence[Shares] | Mapping[Any, Shares] | None = None,
+    pilot: Sequence[ArrayLike] | Mapping[Any, ArrayLike] | None = None,
     distance: float | None = None,
-    people: int | tuple[int, int] | None = None,
+    lift: float | None = None,
+    difference: float | None = None,
+    baseline: float | None = None,
+    spread: float | None = None,
+    people: int | Sequence[int] | None = None,
     ratio: float | None = None,
+    arms: int | None = None,
+    control: object = None,
+    question: Question = "distribution",
+    alternative: Alternative = "two-sided",
+    quantile: float | None = None,
+    scores: Scores | None = None,
+    looks: int = 1,
+    live: bool = False,
     power: float = 0.8,
     alpha: float = 0.05,
     method: str = "auto",
@@ -41,136 +58,195 @@ def plan(
 ) -> Plan:
     """Find how many people a study needs, or what the people in hand can show.
 
-    The study is simulated through the same procedures that would run it, on every core.
+    The study is simulated through the same procedures that would run it, on every core. The last
+    group is the control, unless another is named.
 
     Args:
-        epsilon, categories, bounds, alpha, method: As for `two_sample_test`. `shares` need no
-            domain.
+        epsilon, categories, bounds, question, alternative, quantile, scores, looks, alpha, method:
+            As for `two_sample_test`. `shares` and a rate's `baseline` need no domain.
         shares: Each group's share of each category, or counts. One number a group is a rate.
-            Dictionaries and pandas series are matched by label.
-        pilot: Each group's raw values, taken as the true distributions.
+            Dictionaries and the results of `value_counts()` are matched by label.
+        pilot: Each group's raw values, taken as the true distributions. Like `shares`, it is a
+            tuple of groups, or a dictionary of them by name.
         distance: The largest gap between the groups in the share of any set of categories, or of
             those below any point. With `shares` or `pilot`, it rescales their difference.
+        lift, difference: How far the rate, the mean or the quantile is above the control's: as a
+            part of it, where 0.1 is 10%, or in its own units.
+        baseline, spread: Without `shares` or `pilot`, the control's rate, mean or quantile, and
+            the standard deviation of its numbers.
         people: The size of each group, for its power and the smallest distance that it can show.
             By default, the pilot's.
-        ratio: The second group's size over the first's. By default that of `people`, or 1.
-        power: The chance of rejecting that is wanted.
-        compare: Whether to add other methods and epsilons, and no privacy.
+        ratio: The last group's size over each other's. For two groups, by default that of
+            `people`, or 1. For more, by default the one that needs the fewest people.
+        arms: How many groups are compared with the control. One of them has the difference.
+        control: The name of the control in `shares` or `pilot`. Those of a pair are "x" and "y".
+        live: Whether people come once and answer at once. Looks imply it.
+        power: The chance of rejecting that is wanted. With several arms, that of naming the one
+            that differs least.
+        compare: Whether to add other questions, methods and epsilons, and no privacy.
         rng: A seed or generator for the simulation.
 
     Example:
-        >>> 4000 < plan(epsilon=1.0, shares=(0.5, 0.55), compare=False).people_needed[0] < 9000
-        True
+        >>> plan(epsilon=1.0, baseline=0.5, lift=0.1, compare=False).people_needed
+        (7440, 7440)
     """
     if shares is not None and pilot is not None:
         raise InvalidInputError("give shares or a pilot, not both")
     domain = None
-    if shares is None or categories is not None or bounds is not None:
+    if categories is not None or bounds is not None or (shares is None and baseline is None):
         domain = _arguments.make_domain(categories, bounds)
-    given = None if shares is None else shares_effect(shares, domain)
-    if domain and pilot is not None:
-        if not isinstance(pilot, Sequence | np.ndarray) or len(pilot) != 2:
-            raise InvalidInputError("pilot: expected the values of two groups")
-        rows, _ = _arguments.as_groups({"pilot[0]": pilot[0], "pilot[1]": pilot[1]})
-        first, second = (each.values for each in _arguments.encode(rows, domain).values())
-        given = effects.pilot_effect(domain, first, second)
-    question = ask(
-        domain,
-        given,
-        epsilon=epsilon,
-        distance=distance,
+    if shares is not None:
+        known = Known.from_shares(_by_name("shares", shares), domain, control)
+    elif domain and pilot is not None:
+        named = _by_name("pilot", pilot)
+        with _arguments.blaming("pilot"):
+            encoded = _arguments.encode(_arguments.as_groups(named)[0], domain)
+        known = Known.from_pilot({n: each.values for n, each in encoded.items()}, domain, control)
+    else:
+        known = Known.from_domain(domain, arms, control)
+    design = make_design(
+        known,
+        Statement(distance, lift, difference, baseline, spread),
         people=people,
         ratio=ratio,
+        arms=arms,
         power=power,
+        rng=rng,
+        epsilon=epsilon,
+        question=question,
+        alternative=alternative,
+        quantile=quantile,
+        scores=scores,
+        looks=looks,
+        live=live,
         alpha=alpha,
         method=method,
-        rng=rng,
     )
-    return make_plan(question, compare)
+    return make_plan(design, compare)
 
 
-def shares_effect(shares: tuple[Shares, Shares], domain: Domain | None) -> Given:
-    try:
-        table = np.array(_by_label(shares, domain), np.float64)
-        table = table.reshape(2, table[0].size)
-    except (TypeError, ValueError, IndexError):
-        raise InvalidInputError("shares: expected two lists of numbers, equally long") from None
-    if table.shape[1] == 1:
-        table = np.hstack([table, 1 - table])
-    if not np.all(np.isfinite(table) & (table >= 0)) or not table.sum(axis=1).all():
-        raise InvalidInputError("shares: none may be negative, and a single rate is from 0 to 1")
-    totals = table.sum(axis=1)
-    is_whole = np.isclose(totals, 1, rtol=0.02) | np.isclose(totals, 100, rtol=0.02)
-    if not np.all(is_whole | np.all(table % 1 == 0, axis=1)):
-        raise InvalidInputError(
-            f"shares: they add up to {totals[0]:g} and {totals[1]:g}; expected 1, 100 or counts"
-        )
-    count = table.shape[1]
-    if count > MAX_CATEGORIES:
-        raise InvalidInputError(f"shares: expected at most {MAX_CATEGORIES:,} a group")
-    if domain and not (isinstance(domain, Categorical) and domain.size == count):
-        raise InvalidInputError(f"shares: there are {count} a group, and not one a category")
-    return Given.of((Distribution.of_shares(table[0]), Distribution.of_shares(table[1])))
+def _by_name(argument: str, groups: Any) -> dict[str, Any]:
+    is_list = isinstance(groups, Sequence) and not isinstance(groups, str | bytes)
+    if isinstance(groups, Mapping):
+        named = {as_label(name): group for name, group in groups.items()}
+    elif is_list or (hasattr(groups, "__array__") and np.ndim(groups)):
+        listed = list(groups) if is_list else list(np.asanyarray(groups))
+        named = dict(zip(group_names(len(listed)), listed, strict=False))
+    else:
+        named = {}
+    if not 2 <= len(named) <= MAX_GROUPS or len(named) < len(groups):
+        raise InvalidInputError(f"{argument}: expected two groups, or up to {MAX_GROUPS}")
+    return named
 
 
-def _by_label(shares: Any, domain: Domain | None) -> Any:
-    """A group's `value_counts()` has an order of its own, and lacks labels that nobody has."""
-    if not all(hasattr(group, "keys") for group in shares):
-        return shares
-    groups = [dict(group.items()) for group in shares]
-    labels = list(dict.fromkeys(label for group in groups for label in group))
-    unseen = domain.size - len(labels) if isinstance(domain, Categorical) else 0
-    return [[group.get(label, 0) for label in labels] + [0] * unseen for group in groups]
+def group_names(count: int) -> list[str]:
+    """For groups that came with none."""
+    return ["x", "y"] if count == 2 else [*(f"arm {n}" for n in range(1, count)), "control"]
 
 
-def ask(
-    domain: Domain | None,
-    given: Given | None,
+@dataclass(frozen=True)
+class Known:
+    """The groups, and what shares or a pilot say of them."""
+
+    domain: Domain
+    # As they were given.
+    names: Sequence[str]
+    control: str | None
+    # Each arm with the control.
+    pairs: Sequence[Pair] = ()
+    pilot_sizes: Sizes | None = None
+
+    @classmethod
+    def _of(cls, domain: Domain, names: Sequence[str], control: object) -> "Known":
+        if control is not None:
+            return cls(domain, names, names[_arguments.find_label("control", control, names)])
+        return cls(domain, names, names[-1] if len(names) > 2 else None)
+
+    @classmethod
+    def from_domain(cls, domain: Domain | None, arms: int | None, control: object) -> "Known":
+        """With no domain, the value is a rate."""
+        names = group_names(1 + _count_of_arms(arms))
+        if control is not None and as_label(control) not in names:
+            names[-1] = as_label(control)
+        return cls._of(domain or _arguments.make_domain(2, None), names, control)
+
+    @classmethod
+    def from_shares(
+        cls, shares: Mapping[str, Any], domain: Domain | None, control: object
+    ) -> "Known":
+        groups, domain = read_shares(list(shares.values()), domain)
+        known = cls._of(domain, list(shares), control)
+        *arms, last = known.in_order(groups)
+        return replace(known, pairs=[(arm, last) for arm in arms])
+
+    @classmethod
+    def from_pilot(cls, pilot: Mapping[str, Values], domain: Domain, control: object) -> "Known":
+        known = cls._of(domain, list(pilot), control)
+        *arms, last = groups = known.in_order(list(pilot.values()))
+        pairs = [pilot_pair(domain, arm, last) for arm in arms]
+        return replace(known, pairs=pairs, pilot_sizes=tuple(map(len, groups)))
+
+    def in_order(self, items: Sequence[Any]) -> tuple[Any, ...]:
+        """One item a group, with the control's moved to the end."""
+        pairs = sorted(zip(self.names, items, strict=True), key=lambda p: p[0] == self.control)
+        return tuple(item for _, item in pairs)
+
+
+def make_design(
+    known: Known,
+    said: Statement,
     *,
-    epsilon: float,
-    distance: float | None,
     people: int | Sequence[int] | None,
     ratio: float | None,
+    arms: int | None,
     power: float,
-    alpha: float,
-    method: str,
     rng: Rng = 0,
-) -> Question:
-    """Takes a `domain`, a `given` difference or both."""
-    if distance is not None:
-        distance = _number("distance", distance, effects.LEAST_DISTANCE, effects.MOST_DISTANCE)
-    effect: Effect
-    if given:
-        effect = replace(given, distance=distance or given.distance)
-    else:
-        assert domain is not None
-        effect = effects.typical_effect(domain, distance)
-    sizes = (given.sizes if given else None) if people is None else _sizes(people)
+    **options: Any,
+) -> Design:
+    """`options` are the study's."""
+    groups = known.in_order(known.names)
+    if arms is not None and _count_of_arms(arms) != len(groups) - 1:
+        raise InvalidInputError(f"arms: the shares or the pilot have {len(groups) - 1}")
+    options = options | {
+        "alpha": check_number("alpha", options["alpha"], 1e-4, 0.45),
+        "question": options["question"] or "distribution",
+        "alternative": options["alternative"] or "two-sided",
+        "control": known.control,
+    }
+    study = _arguments.make_study(
+        dict.fromkeys(groups, 10**6), known.domain.model_dump(), **options
+    )
+    effect = state_effect(study, said, known.pairs, known.pilot_sizes)
+    sizes = known.pilot_sizes if people is None else known.in_order(_sizes(people, len(groups)))
     if effect.distance is None and sizes is None:
-        raise InvalidInputError("give the difference to see (shares, distance or pilot), or people")
-    if ratio is None:
-        ratio = sizes[1] / sizes[0] if sizes else 1
+        raise InvalidInputError(
+            "give the difference to see (shares, lift, difference, distance or pilot), or people"
+        )
+    if ratio is not None:
+        ratio = check_number("ratio", ratio, 0.001, 1000)
+    elif len(groups) > 2:
+        ratio = best_ratio(study)
     else:
-        ratio = _number("ratio", ratio, 0.001, 1000)
-    alpha = _number("alpha", alpha, 1e-4, 0.45)
-    power = _number("power", power, 0.5, 0.99)
+        ratio = sizes[1] / sizes[0] if sizes else 1
+    power = check_number("power", power, 0.5, 0.99)
     seed = Seed(int(_arguments.make_generator(rng).integers(2**63)))
-    return Question(effect, epsilon, alpha, method, power, sizes, ratio, seed)
+    return Design(effect, groups, known.domain, options, power, sizes, ratio, seed)
 
 
-def _number(name: str, value: object, least: float, most: float) -> float:
-    if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
-        raise InvalidInputError(f"{name}: expected a number from {least:g} to {most:g}")
-    return float(value)
+def _count_of_arms(arms: int | None) -> int:
+    if arms is not None and arms not in range(1, MAX_GROUPS):
+        raise InvalidInputError(f"arms: expected a whole number from 1 to {MAX_GROUPS - 1}")
+    return int(arms or 1)
 
 
-def _sizes(people: int | Sequence[int]) -> tuple[int, int]:
+def _sizes(people: int | Sequence[int], groups: int) -> Sizes:
     sizes = np.array(people, object).ravel().tolist()
-    if len(sizes) not in (1, 2) or not all(
+    if len(sizes) not in (1, groups) or not all(
         isinstance(size, numbers.Real) and 2 <= float(size) <= MAX_GROUP_SIZE and size % 1 == 0
         for size in sizes
     ):
         raise InvalidInputError(
-            f"people: expected one or two group sizes, from 2 to {MAX_GROUP_SIZE:,}"
+            f"people: expected one size, or one for each of the {groups} groups, from 2 to "
+            f"{MAX_GROUP_SIZE:,}"
         )
-    return int(sizes[0]), int(sizes[-1])
+    return tuple(int(size) for size in sizes * (groups // len(sizes)))

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ldptest._simulation.distributions import Distribution
+from ldptest._simulation.limits import QuickBit, QuickNormal, QuickOneHot
 from ldptest._simulation.normal import Moments, NormalReports, OneHotReports
 from ldptest._simulation.people import seeded
 from ldptest_inference.permutation.reports import OneBitReports, Reports, Sums
@@ -37,21 +38,23 @@ class Law(ABC):
 
 
 class _OneBit(Law):
-    def __init__(self, chances: Floats) -> None:
+    def __init__(self, chances: Floats, rough: bool) -> None:
+        self._kind = QuickBit if rough else OneBitReports
         self._chances = np.clip(chances, 0, 1).ravel().tolist()
 
     def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
         ones = [[generator.binomial(*each)] for each in zip(sizes, self._chances, strict=True)]
-        return CountedReplies(sizes, np.array(ones), lambda *pair: OneBitReports(*pair[:2]))
+        return CountedReplies(sizes, np.array(ones), lambda *pair: self._kind(*pair[:2]))
 
 
 class _OneHot(Law):
-    def __init__(self, chances: Floats) -> None:
+    def __init__(self, chances: Floats, rough: bool) -> None:
+        self._kind = QuickOneHot if rough else OneHotReports
         self._chances = chances / chances.sum(axis=1, keepdims=True)
 
     def draw(self, sizes: Sequence[int], generator: np.random.Generator) -> Replies:
         counts = [generator.multinomial(*each) for each in zip(sizes, self._chances, strict=True)]
-        return CountedReplies(sizes, np.array(counts), lambda *pair: OneHotReports(*pair[:2]))
+        return CountedReplies(sizes, np.array(counts), lambda *pair: self._kind(*pair[:2]))
 
 
 class _People(Law):
@@ -67,7 +70,10 @@ class _People(Law):
 class _Normal(Law):
     """`moments` takes a row of `summaries`, which are expectations and so mix linearly."""
 
-    def __init__(self, summaries: Floats, moments: Callable[[Floats], Moments]) -> None:
+    def __init__(
+        self, summaries: Floats, moments: Callable[[Floats], Moments], rough: bool
+    ) -> None:
+        self._kind = QuickNormal if rough else NormalReports
         self._summaries, self._moments = summaries, moments
         self._groups = [moments(summary) for summary in summaries]
 
@@ -80,7 +86,7 @@ class _Normal(Law):
 
     def _reports(self, sizes: tuple[int, int], sums: Sums, given: Sequence[int]) -> Reports:
         pooled = self._moments(np.array(given) @ self._summaries / max(1, sum(given)))
-        return NormalReports(sizes, sums, pooled)
+        return self._kind(sizes, sums, pooled)
 
 
 def law_of(
@@ -88,25 +94,28 @@ def law_of(
 ) -> Law:
     """`people` is about how many the smaller group gives to this query.
 
-    `rough` takes the normal limit sooner, which is many times quicker for a few hundred people.
+    `rough` takes the normal limit sooner, which is many times quicker for a few hundred people,
+    and takes p-values from the limit of the permutation law where that is quicker.
     """
     if isinstance(query, BitQuery):
-        return _OneBit(_expect(pair, lambda atoms: query.thresholds(atoms, epsilon) / SCALE))
+        return _OneBit(_expect(pair, lambda atoms: query.thresholds(atoms, epsilon) / SCALE), rough)
     if isinstance(query, Selection) and query.ones == 1:
         own, other = query.rates(epsilon)
-        return _OneHot(other + (own - other) * _masses(query, pair))
+        return _OneHot(other + (own - other) * _masses(query, pair), rough)
     if isinstance(query, HypercubeQuery) and query.width == 1:
-        return _OneBit((1 + query.gain(epsilon) * _expect(pair, query.scaled_terms)) / 2)
+        return _OneBit((1 + query.gain(epsilon) * _expect(pair, query.scaled_terms)) / 2, rough)
     noise = query.rates(epsilon)[1] if isinstance(query, UnaryQuery | Selection) else 0.5
     if people * noise < _FEWEST_ONES and people < (_ROUGHLY_MANY if rough else _MANY_PEOPLE):
         return _People(query, epsilon, pair)
     if isinstance(query, LaplaceQuery):
         return _laplace(query, epsilon, pair)
     if isinstance(query, HypercubeQuery):
-        return _Normal(query.gain(epsilon) * _expect(pair, query.scaled_terms), _hypercube_moments)
+        return _Normal(
+            query.gain(epsilon) * _expect(pair, query.scaled_terms), _hypercube_moments, rough
+        )
     moments = _unary_moments if isinstance(query, UnaryQuery) else _subset_moments
     own, other = query.rates(epsilon)
-    return _Normal(_masses(query, pair), lambda masses: moments(masses, own, other))
+    return _Normal(_masses(query, pair), lambda masses: moments(masses, own, other), rough)
 
 
 def _expect(pair: Groups, function: Callable[[Values], Floats]) -> Floats:
@@ -175,7 +184,7 @@ def _laplace(query: LaplaceQuery, epsilon: float, pair: Groups) -> Law:
         variance[-1] = summary[1] - summary[0] ** 2 + _noise_variance(epsilon)
         return Moments(mean, variance, nothing)
 
-    return _Normal(_expect(pair, powers), moments)
+    return _Normal(_expect(pair, powers), moments, rough=False)
 
 
 @lru_cache(maxsize=16)

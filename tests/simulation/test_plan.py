@@ -9,7 +9,6 @@ from scipy import stats
 
 from harness import ldptest
 from ldptest import plan, two_sample_test
-from ldptest._planning.request import shares_effect
 
 
 @pytest.fixture(autouse=True)
@@ -104,4 +103,4 @@ def test_shares_with_labels_are_matched_by_label():
         (first.value_counts(), second.value_counts()),
         ({"a": 0.6, "b": 0.4}, {"c": 0.1, "b": 0.6, "a": 0.3}),
     ):
-        assert shares_effect(shares, None).distance == pytest.approx(0.3)
+        assert plan(epsilon=1, shares=shares, compare=False).distance == pytest.approx(0.3)

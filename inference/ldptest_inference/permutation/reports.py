@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from ldptest_inference.permutation import masks, strata
 from ldptest_inference.permutation.columns import Columns, column_sums
+from ldptest_inference.permutation.hypergeometric import Hypergeometric
+from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.views import Packed, unpack
@@ -58,6 +61,15 @@ class Reports(ABC):
     ) -> Iterator[Sums]:
         """Relabel several one-hot queries at once. Simulation may put its normal limit here."""
         return strata.relabel_strata(counts, weights, resamples, seed)
+
+    def tails(self, low: int, high: int) -> Fraction:
+        """For one-bit views, the chance that the first group's ones are <= low or >= high."""
+        ones = Hypergeometric(sum(self.sizes), int(self.sums.sum()), self.sizes[0])
+        return ones.outside(low, high)
+
+    def u_limit(self, weights: Integers | None, resampling: Resampling) -> Outcome | None:
+        """Simulation may put the limit of `u_test` here, in place of relabelling."""
+        return None
 
     @property
     def means(self) -> Floats:

@@ -27,6 +27,8 @@ def u_test(
     first count from o to s changes that by a fixed positive multiple of the integer
     (s - o) ((n + m - 2)(s + o) + n - m - 2 (n - 1)(s + r)).
     """
+    if limit := reports.u_limit(weights, resampling):
+        return limit
     n, m = reports.sizes
     observed, rest = reports.sums
     weight = np.ones_like(observed) if weights is None else weights
@@ -113,4 +115,4 @@ def _by_tails(
         counts, weights = ones.bulk()
         return statistic + unit * gap(counts[:, None]).astype(np.float64), weights
 
-    return Outcome(statistic, ones.outside(low, high), None, law)
+    return Outcome(statistic, reports.tails(low, high), None, law)
