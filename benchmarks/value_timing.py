@@ -49,9 +49,8 @@ def main():
             list(round_.answer(study, study.domain.encode_one(value).values, SECURE))
             seconds[repeat, place] = time.thread_time() - start
         medians = np.median(seconds, axis=0) * 1e6
-        print(
-            f"| {kind} | {medians.min():.0f} µs | {medians.max():.0f} µs | {np.ptp(medians):.0f} µs |"
-        )
+        figures = medians.min(), medians.max(), np.ptp(medians)
+        print(f"| {kind} |", *(f"{figure:.0f} µs |" for figure in figures))
 
 
 if __name__ == "__main__":

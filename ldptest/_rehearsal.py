@@ -10,6 +10,7 @@ from ldptest._operator import Operator
 from ldptest._processes import child
 from ldptest._replay import Access, hold, visit
 from ldptest_client._people import People
+from ldptest_inference.course import Course
 from ldptest_inference.result import Result
 from ldptest_protocol.study import Study
 from ldptest_server.tokens import new_token
@@ -31,13 +32,16 @@ def rehearse(study: Study, people: People, follow: Follow) -> Result:
         operator = stack.enter_context(Operator(server, token))
         created = operator.create(study)
         access = Access(server, created.id, created.submit_token)
-        groups = range(len(study.groups))
-        parts = [people] if study.is_live else (people.of_rows(people.groups == g) for g in groups)
-        for index, part in enumerate(parts):
-            client = child(
-                visit if study.is_live else hold, access, folder / f"ledger-{index}.db", study, part
-            )
-            checks.append(stack.enter_context(client))
+        if study.is_live:
+            schedule = Course(study).schedule
+            ends = [schedule.people_by(number + 1) for number in range(schedule.rounds)]
+            visitors = child(visit, access, folder / "ledger.db", study, people, ends)
+            checks.append(stack.enter_context(visitors))
+        else:
+            for index in range(len(study.groups)):
+                own = people.of_rows(people.groups == index)
+                holder = child(hold, access, folder / f"ledger-{index}.db", study, own)
+                checks.append(stack.enter_context(holder))
 
         def check_all() -> None:
             for check in checks:

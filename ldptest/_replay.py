@@ -17,9 +17,8 @@ from ldptest_protocol.errors import AggregatorError
 from ldptest_protocol.randomness import SECURE
 from ldptest_protocol.study import Study
 
-# Visitors who come together share one GET. They are few beside a round, so that none is overrun.
-_MOST_AT_ONCE = 64
-_FEWEST_WAVES = 200
+# Visitors who come together share one GET.
+_AT_ONCE = 64
 _PATIENCE_SECONDS = 60
 
 
@@ -40,20 +39,22 @@ def hold(access: Access, ledger: Path, study: Study, people: People) -> None:
         participant.answer_for_many(lambda _: people, "answer", wait=True)
 
 
-def visit(access: Access, ledger: Path, study: Study, people: People) -> None:
+def visit(
+    access: Access, ledger: Path, study: Study, people: People, round_ends: list[int]
+) -> None:
     """Send each row's view in a request of its own, in random order, until the study stops.
 
     Each row comes once, so no ledger records it: that would take longer than all the rest.
+    `round_ends` counts the people up to each round's end, where the visitors pause.
     """
     order = SECURE.permutation(len(people.groups))
-    at_once = int(np.clip(len(order) // _FEWEST_WAVES, 1, _MOST_AT_ONCE))
-    with _join(access, ledger, study) as participant, closing(_Crowd(access, at_once)) as crowd:
-        for start in range(0, len(order), at_once):
+    cuts = sorted({*range(_AT_ONCE, len(order), _AT_ONCE), *round_ends[:-1]})
+    with _join(access, ledger, study) as participant, closing(_Crowd(access)) as crowd:
+        for rows in np.split(order, cuts):
             # Real visitors come slowly beside the aggregator's work, so wait while it computes.
             round_ = participant.fetch(wait=_PATIENCE_SECONDS).round
             if round_ is None:
                 return
-            rows = order[start : start + at_once]
             bodies: list[bytes] = []
             for index, group in enumerate(study.group_names):
                 values = people.encoded.values[rows[people.groups[rows] == index]]
@@ -66,7 +67,7 @@ def visit(access: Access, ledger: Path, study: Study, people: People) -> None:
 class _Crowd:
     """Many uploads in flight, on plain connections that cost a fraction of `Transport`'s time."""
 
-    def __init__(self, access: Access, size: int) -> None:
+    def __init__(self, access: Access) -> None:
         self._path = f"{study_path(access.study_id)}/uploads"
         self._headers = {
             "Authorization": f"Bearer {access.token}",
@@ -74,7 +75,7 @@ class _Crowd:
         }
         address = access.server.removeprefix("http://")
         self._connections = [
-            HTTPConnection(address, timeout=_PATIENCE_SECONDS) for _ in range(size)
+            HTTPConnection(address, timeout=_PATIENCE_SECONDS) for _ in range(_AT_ONCE)
         ]
         self._transport = Transport(access.server, access.token, _PATIENCE_SECONDS)
 

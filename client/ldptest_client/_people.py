@@ -124,10 +124,6 @@ def hash_ids(keys: Iterable[bytes]) -> Keys:
     return np.frombuffer(digests, "<u8")
 
 
-def id_digest(text: str) -> bytes:
-    return hash_ids([id_key(text)]).tobytes()
-
-
 def id_key(text: str) -> bytes:
     """A form that survives re-saving: "01007", "+1007", "1007.0" and "1,007" are one id."""
     key = text if text.isdecimal() and text.isascii() else _plain_id(text)

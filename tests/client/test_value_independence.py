@@ -106,6 +106,7 @@ def test_rows_that_do_not_fit_change_no_request_before_the_first_upload(states, 
 @pytest.mark.parametrize(
     ("domain", "flags", "hint"),
     [
+        ({}, [], "Did you mean"),
         ({"other": "rest"}, [], None),
         ({"other": "rest"}, ["--dry-run"], "close to"),
     ],
