@@ -22,8 +22,6 @@ export function folderStorage(path) {
     refuseUnless(folder, "in Node, the ledger option must name a folder that outlives the study");
     await create(folder);
     while (!(await tryUpdate(folder, change)));
-    // Also when nothing changed: the process that wrote what was read may not have synced yet.
-    await syncFolder(folder);
   };
 }
 
@@ -36,10 +34,11 @@ async function tryUpdate(folder, change) {
   if (newest !== (await newestNumber(folder))) return false;
 
   const changed = change(stored);
-  if (changed === stored) return true;
-  if (!(await publish(changed, file(newest + 1)))) return false;
+  const isNew = changed !== stored;
+  if (isNew && !(await publish(changed, file(newest + 1)))) return false;
+  // Also when nothing changed: the process that wrote what was read may not have synced yet.
   await syncFolder(folder);
-  if (newest) await truncate(file(newest));
+  if (isNew && newest) await truncate(file(newest));
   return true;
 }
 
