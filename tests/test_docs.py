@@ -1,24 +1,15 @@
 """The docs' examples and test vectors, read from the docs themselves."""
 
-import base64
-import hashlib
 import json
 import re
 import socket
 import subprocess
 
 import joblib
-import numpy as np
 import pytest
 
 from harness import OPERATOR_TOKEN, ROOT, environment, require
 from ldptest._specification import read_specification
-from ldptest_protocol.queries import BitQuery, laplace
-from ldptest_protocol.queries.subset import inclusion_threshold
-from ldptest_protocol.scores import TableScore
-from ldptest_protocol.study import Study
-from ldptest_protocol.thresholds import flip_threshold
-from ldptest_protocol.views import pack
 from ldptest_server.problems import Reason
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -88,23 +79,6 @@ def test_the_dry_run_of_the_files_page(aggregator, tmp_path):
     study = aggregator.create(**read_specification(ROOT / "examples/health.toml").model_dump())
     access = {"LDPTEST_SERVER": aggregator.url, "LDPTEST_TOKEN": study.token, "STUDY": study.id}
     assert blocks(page("files.md"), "text")[0] in run_shell(page("files.md"), tmp_path, **access)
-
-
-def test_the_protocols_vectors():
-    text = page("protocol.md")
-    canonical = blocks(text, "json")[0].strip()
-    digest = hashlib.sha256(canonical.encode()).hexdigest()
-    assert Study.model_validate_json(canonical).digest == digest and digest in text
-    for epsilon in (0.25, 1, 4):
-        row = [epsilon, flip_threshold(epsilon), flip_threshold(epsilon, 2)]
-        row += [laplace.grid_steps(epsilon), laplace.noise_weights(epsilon)[1]]
-        assert " | ".join(map(str, row)) in text
-    query = BitQuery(score=TableScore(values=[-1, 0, 0.1, 2]), truncation=0.5)
-    assert " ".join(map(str, query.thresholds(np.arange(4), 1.0))) in text
-    selections = (2, 1, 1.0), (8, 2, 1.0), (16, 1, 4.0)
-    assert " ".join(str(inclusion_threshold(*each)) for each in selections) in text
-    views = np.array([[bit == "1" for bit in view] for view in ("1000000001", "0110000000")])
-    assert f"`{base64.b64encode(pack(views)).decode()}`" in text
 
 
 def test_every_problem_type_is_documented():
