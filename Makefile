@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 NPM := cd client/js && PATH="$(abspath $(BIN)):$$PATH" npm
 JS_TOOLS := client/js/node_modules/.package-lock.json
 
-.PHONY: demo js test lint
+.PHONY: demo web js test lint
 
 demo: $(VENV)/installed
 	@$(BIN)/ldptest demo
+
+web: $(VENV)/installed
+	@$(BIN)/python examples/web/start.py
 
 js: $(JS_TOOLS)
 	@$(NPM) run --silent build

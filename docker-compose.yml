@@ -3,6 +3,9 @@
 #
 # `docker compose --profile replicas up balancer` runs two aggregators on PostgreSQL instead,
 # behind nginx on port 8080. docs/operations.md says more.
+#
+# `docker compose --profile web up web-result` runs the app of examples/web on port 3000, with
+# simulated visitors.
 
 x-ldptest: &ldptest
   build: .
@@ -138,6 +141,55 @@ services:
       replica-1: { condition: service_healthy }
       replica-2: { condition: service_healthy }
 
+  web-create:
+    <<: *ldptest
+    profiles: [web]
+    command: [python, /examples/web/create.py, /examples/web/study.toml, /invitation/]
+    environment: *operator
+    volumes: ["./examples:/examples:ro", "operator:/operator:ro", "web:/invitation"]
+    depends_on:
+      aggregator: { condition: service_healthy }
+
+  web-app:
+    <<: *ldptest
+    profiles: [web]
+    command:
+      - python
+      - /examples/web/app.py
+      - /invitation/
+      - --host=0.0.0.0
+      - --port=3000
+      - --aggregator=http://127.0.0.1:8000
+    ports: ["127.0.0.1:3000:3000"]
+    volumes: ["./examples:/examples:ro", "./client/js/src:/client/js/src:ro", "web:/invitation:ro"]
+    healthcheck:
+      <<: *healthcheck
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen("http://127.0.0.1:3000/", timeout=3)
+    depends_on:
+      web-create: { condition: service_completed_successfully }
+
+  web-visitors:
+    <<: *ldptest
+    profiles: [web]
+    command: [python, /examples/web/visitors.py, "--app=http://web-app:3000"]
+    environment: { LDPTEST_SERVER: "http://aggregator:8000" }
+    volumes: ["./examples:/examples:ro"]
+    depends_on:
+      web-app: { condition: service_healthy }
+
+  web-result:
+    <<: *ldptest
+    profiles: [web]
+    command: [sh, -ec, 'exec ldptest study result "$$(cat /invitation/id)" --wait']
+    environment: *operator
+    volumes: ["operator:/operator:ro", "web:/invitation:ro"]
+    depends_on:
+      web-visitors: { condition: service_completed_successfully }
+
 volumes:
   data:
   operator:
@@ -146,3 +198,4 @@ volumes:
   postgres:
   children:
   adults:
+  web:

@@ -13,7 +13,16 @@ import httpx
 import numpy as np
 import yaml
 
-from harness import ROOT, environment, free_port, is_listening, require, specification, wait_until
+from harness import (
+    OPERATOR_TOKEN,
+    ROOT,
+    environment,
+    free_port,
+    is_listening,
+    require,
+    specification,
+    wait_until,
+)
 from ldptest._operator import Operator
 from ldptest_client import Client
 from ldptest_protocol.study import Study
@@ -45,6 +54,23 @@ def launch(service, folder, port, command=None, **options):
 def is_healthy(service, folder, port):
     test = service["healthcheck"]["test"][1:]
     return launch(service, folder, port, test, stderr=subprocess.DEVNULL).wait() == 0
+
+
+def up(services, last, folder, port):
+    """Start each service once those that it depends on are ready. Gives what `last` prints."""
+    processes = {}
+    order = graphlib.TopologicalSorter({n: s.get("depends_on", ()) for n, s in services.items()})
+    with ExitStack() as stack:
+        for name in order.static_order():
+            for needed, rule in services[name].get("depends_on", {}).items():
+                if rule["condition"] == "service_healthy":
+                    wait_until(lambda needed=needed: is_healthy(services[needed], folder, port))
+                else:
+                    assert processes[needed].wait(90) == 0
+            process = launch(services[name], folder, port, stdout=subprocess.PIPE)
+            processes[name] = stack.enter_context(process)
+            stack.callback(process.kill)
+        return processes[last].communicate(timeout=90)[0]
 
 
 @contextmanager
@@ -88,21 +114,25 @@ def test_the_image_is_not_root_and_owns_its_volumes():
 
 def test_the_services_own_commands_run_a_study(tmp_path):
     services = {name: s for name, s in COMPOSE["services"].items() if "profiles" not in s}
-    port, processes = free_port(), {}
-
-    order = graphlib.TopologicalSorter({n: s.get("depends_on", ()) for n, s in services.items()})
-    with ExitStack() as stack:
-        for name in order.static_order():
-            for needed, rule in services[name].get("depends_on", {}).items():
-                if rule["condition"] == "service_healthy":
-                    wait_until(lambda needed=needed: is_healthy(services[needed], tmp_path, port))
-                else:
-                    assert processes[needed].wait(90) == 0
-            process = launch(services[name], tmp_path, port, stdout=subprocess.PIPE)
-            processes[name] = stack.enter_context(process)
-            stack.callback(process.kill)
-        printed, _ = processes["result"].communicate(timeout=90)
+    printed = up(services, "result", tmp_path, free_port())
     assert "p-value" in printed and "5,912 (child 2,601, adult 3,311)" in printed
+
+
+def test_the_web_profile_runs_a_study_of_simulated_visitors(aggregator, tmp_path):
+    small = tmp_path / "study.toml"
+    small.write_text((ROOT / "examples/web/study.toml").read_text().replace("600", "25"))
+    text = re.sub(r"\b3000\b", str(free_port()), FILE.read_text())
+    text = text.replace("//web-app:", "//127.0.0.1:").replace(
+        "/examples/web/study.toml", str(small)
+    )
+    services = yaml.safe_load(text)["services"]
+    services = {name: s for name, s in services.items() if s.get("profiles") == ["web"]}
+    # The tests' aggregator stands in for the service that the test above starts.
+    del services["web-create"]["depends_on"]["aggregator"]
+    (tmp_path / "operator").mkdir()
+    (tmp_path / "operator/token").write_text(OPERATOR_TOKEN)
+    printed = up(services, "web-result", tmp_path, aggregator.port)
+    assert all(group in printed for group in ("plain", "reassuring", "practical"))
 
 
 def test_the_replicas_profile_finishes_a_study_although_a_replica_dies(postgres, tmp_path):
