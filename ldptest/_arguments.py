@@ -12,7 +12,7 @@ from ldptest_protocol.columns import as_array, column_names
 from ldptest_protocol.domains import Categorical, Domain, Encoded, as_numbers
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, as_label, quote, suggest
-from ldptest_protocol.limits import MAX_CATEGORIES, MAX_LABEL_LENGTH
+from ldptest_protocol.limits import MAX_CATEGORIES, MAX_GROUPS, MAX_LABEL_LENGTH
 from ldptest_protocol.model import Values
 from ldptest_protocol.study import NEWEST_PROTOCOL, Study
 
@@ -84,6 +84,19 @@ def check_number(name: str, value: object, least: float, most: float) -> float:
     if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         raise InvalidInputError(f"{name}: expected a number from {least:g} to {most:g}")
     return float(value)
+
+
+def named_groups(argument: str, groups: object) -> dict[str, Any]:
+    if not isinstance(groups, Mapping):
+        raise InvalidInputError(f"{argument}: expected a dictionary of the groups, by name")
+    if not 2 <= len(groups) <= MAX_GROUPS:
+        raise InvalidInputError(f"{argument}: expected from 2 to {MAX_GROUPS} groups")
+    # Grouping a table by a list of columns names each part with a tuple.
+    keys = [key[0] if isinstance(key, tuple) and len(key) == 1 else key for key in groups]
+    named = dict(zip(map(as_label, keys), groups.values(), strict=True))
+    if len(named) < len(groups):
+        raise InvalidInputError(f"{argument}: two groups have the same name")
+    return named
 
 
 def find_label(name: str, wanted: object, labels: Sequence[str]) -> int:

@@ -12,9 +12,7 @@ from ldptest._caveats import with_caveats
 from ldptest._simulation.people import run_study, seeded
 from ldptest_inference.course import Course
 from ldptest_inference.result import Result
-from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_label
-from ldptest_protocol.limits import MAX_GROUPS
 from ldptest_protocol.randomness import Randomness
 from ldptest_protocol.study import Alternative, Question
 
@@ -149,13 +147,8 @@ def compare_to_control(
         >>> [(each.group, each.reject) for each in result.comparisons]
         [('short', False), ('long', True)]
     """
-    if not isinstance(groups, Mapping) or not 2 <= len(groups) <= MAX_GROUPS:
-        raise InvalidInputError(f"groups: expected a dictionary of 2 to {MAX_GROUPS} groups")
-    named = {as_label(name): values for name, values in groups.items()}
-    if len(named) < len(groups):
-        raise InvalidInputError("groups: two names are the same as text")
     return _test(
-        named,
+        _arguments.named_groups("groups", groups),
         _arguments.domain_fields(categories, bounds, other),
         rng,
         control=as_label(control),

@@ -72,7 +72,8 @@ def test_the_tutorial(tmp_path):
 def test_the_planning_pages_examples(tmp_path):
     with joblib.parallel_config(n_jobs=1):
         exec(blocks(page("planning.md"), "python")[0], {})
-    assert "no privacy" in run_shell(page("planning.md"), tmp_path)
+    printed = run_shell(page("planning.md"), tmp_path)
+    assert blocks(page("planning.md"), "text")[0] in printed and "no privacy" in printed
 
 
 def test_the_dry_run_of_the_files_page(aggregator, tmp_path):

@@ -69,7 +69,7 @@ def test_a_columns_name_names_the_value():
 
 
 def test_arms_are_each_compared_with_the_control():
-    groups = {2: HIGH, 0: LOW, 1: LOW}
+    groups = {(2,): HIGH, 0: LOW, 1: LOW}
     result = compare_to_control(groups, control=0, scores=[1, 2, 3], **RATINGS)
     assert [(each.group, each.reject) for each in result.comparisons] == [("2", True), ("1", False)]
     assert result.comparisons[0].effect.difference.estimate == pytest.approx(0.5, abs=0.1)

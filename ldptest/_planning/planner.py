@@ -33,7 +33,7 @@ def make_plan(design: Design, compare: bool, progress: OnProgress | None = None)
     jobs: list[Callable[[], Any]] = [partial(part, design) for part in (*parts, _warnings)]
     jobs += [partial(_alternative, each) for each in (*questions, *variations)]
     # With a formula, little is left to do, and workers would take longer than that to start.
-    answers = [job() for job in jobs] if design.has_formula else list(in_parallel(jobs, progress))
+    answers = list((_in_turn if design.has_formula else in_parallel)(jobs, progress))
     fields = {name: value for part in answers[: len(parts) + 1] for name, value in part.items()}
     rows = answers[len(parts) + 1 :]
     plan = Plan(
@@ -57,6 +57,13 @@ def make_plan(design: Design, compare: bool, progress: OnProgress | None = None)
         return plan
     ranked = sorted([as_row(plan), *rows[: len(questions)]], key=lambda row: row.cost)
     return plan.model_copy(update={"questions": tuple(ranked)})
+
+
+def _in_turn(jobs: Sequence[Callable[[], Any]], progress: OnProgress | None) -> Iterator[Any]:
+    for done, job in enumerate(jobs, start=1):
+        yield job()
+        if progress:
+            progress(done, len(jobs))
 
 
 def as_row(plan: Plan) -> Alternative:

@@ -18,6 +18,7 @@ from ldptest._planning.shares import read_shares
 from ldptest._planning.stating import Statement, state_effect
 from ldptest._simulation.distributions import Pair
 from ldptest_inference.permutation.seeds import Seed
+from ldptest_protocol.columns import as_array
 from ldptest_protocol.domains import Domain
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_label
@@ -126,17 +127,11 @@ def plan(
 
 
 def _by_name(argument: str, groups: Any) -> dict[str, Any]:
-    is_list = isinstance(groups, Sequence) and not isinstance(groups, str | bytes)
-    if isinstance(groups, Mapping):
-        named = {as_label(name): group for name, group in groups.items()}
-    elif is_list or (hasattr(groups, "__array__") and np.ndim(groups)):
-        listed = list(groups) if is_list else list(np.asanyarray(groups))
-        named = dict(zip(group_names(len(listed)), listed, strict=False))
-    else:
-        named = {}
-    if not 2 <= len(named) <= MAX_GROUPS or len(named) < len(groups):
-        raise InvalidInputError(f"{argument}: expected two groups, or up to {MAX_GROUPS}")
-    return named
+    if not isinstance(groups, Mapping | str | bytes):
+        if not isinstance(groups, Sequence):
+            groups = list(rows) if (rows := as_array(groups)).ndim else []
+        groups = dict(zip(group_names(len(groups)), groups, strict=False))
+    return _arguments.named_groups(argument, groups)
 
 
 def group_names(count: int) -> list[str]:
