@@ -76,7 +76,8 @@ class Enrolment:
                 left += still_waiting
                 if len(rows):
                     rows = rows[SECURE.permutation(len(rows))]
-                    self._record(roster, round_.number, rows, count, all_done=not still_waiting)
+                    all_done = round_.last or not still_waiting
+                    self._record(roster, round_.number, rows, count, all_done=all_done)
                     values = roster.values()[rows[:count]] if count else np.empty(0)
                     deferred = 0 if round_.last else len(rows) - count
                     shares.append(uploads(self._study, round_, roster.group, values, deferred))

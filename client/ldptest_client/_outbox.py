@@ -90,7 +90,7 @@ class Outbox:
         else:
             counted = request.views
             if self._may_count_in_part:
-                counted = min(counted, acknowledged.accepted + acknowledged.repeated)
+                counted = min(counted, max(0, acknowledged.accepted + acknowledged.repeated))
             self.sent += counted
             self.late += request.views - counted
             _log.info("Round %d: sent %s views.", request.round, f"{request.views:,}")

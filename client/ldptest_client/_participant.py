@@ -74,6 +74,8 @@ class Receipt:
 
 
 class Participant:
+    """One connection to one study, with its ledger."""
+
     def __init__(self, server: str, study_id: str, token: str, settings: Settings) -> None:
         self._id, self._path, self._settings = study_id, study_path(study_id), settings
         with ExitStack() as opened:
@@ -94,12 +96,8 @@ class Participant:
         self, value: object, group: str, person: object, ticket: str | None, wait: bool
     ) -> Receipt:
         """The value is first looked at when it is randomised, or else after the last request."""
-        if ticket is not None and not (
-            isinstance(ticket, str) and len(ticket) <= MAX_TICKET_LENGTH
-        ):
-            raise InvalidInputError(
-                f"ticket: expected text of up to {MAX_TICKET_LENGTH:,} characters"
-            )
+        if not isinstance(ticket, str | None) or len(ticket or "") > MAX_TICKET_LENGTH:
+            raise InvalidInputError(f"ticket: expected at most {MAX_TICKET_LENGTH:,} characters")
         keys = id_keys([as_text(person)])
         announcement = self.fetch()
         study = announcement.study
@@ -111,18 +109,15 @@ class Participant:
         encoded = cache(lambda: study.domain.encode_one(value))
         roster = Roster(name, lambda: encoded().values, keys, "id", np.ones(1, np.bool_))
         enrolment = Enrolment(self._ledger, self._id, study, [roster], source="")
-        with Outbox(
-            self._ledger, self._transport, self._id, study, ticket, keys.tobytes()
-        ) as outbox:
+        outbox = Outbox(self._ledger, self._transport, self._id, study, ticket, keys.tobytes())
+        with outbox:
             if outbox.flush():
                 announcement = self.fetch()
             (standing,) = enrolment.standing()
             if standing.in_other_groups:
                 _log.warning("This person has answered in another group, and is not asked again.")
-            unasked = standing.unasked
-            if unasked:
-                wait = wait and not study.is_live
-                unasked = self._answer_rounds(enrolment, outbox, announcement, unasked, wait)
+            wait = wait and not study.is_live
+            unasked = self._answer_rounds(enrolment, outbox, announcement, standing.unasked, wait)
         return _receipt(outbox, 1 - standing.unasked, unasked, encoded())
 
     def answer_for_many(
@@ -148,8 +143,7 @@ class Participant:
             # Reading may have taken so long that the round has changed.
             announcement = self._next_round(self.fetch(), 0, wait)
             unasked = enrolment.people - preview.earlier
-            if unasked:
-                unasked = self._answer_rounds(enrolment, outbox, announcement, unasked, wait)
+            unasked = self._answer_rounds(enrolment, outbox, announcement, unasked, wait)
         return _receipt(outbox, preview.earlier, unasked, people.encoded)
 
     def preview(self, read: Callable[[Study], People], missing: MissingRule) -> Preview:
@@ -214,9 +208,11 @@ class Participant:
     ) -> int:
         """Answer the open round, and with `wait` the later ones. Gives how many are left."""
         seen = 0
-        while True:
+        while unasked:
             announcement = self._next_round(announcement, seen, wait)
             if not (round_ := _round_after(announcement, seen)):
+                if announcement.state == "finished" and not announcement.study.is_live:
+                    _log.warning(_ENDED_FIRST, f"{unasked:,}")
                 break
             seen = round_.number
             unasked = enrolment.answer(round_, announcement.needed, outbox)
@@ -224,10 +220,8 @@ class Participant:
             if unasked and round_.last:
                 _log.warning(_FULL, f"{unasked:,}")
             if round_.last or not (unasked and wait):
-                return unasked
+                break
             _log.info(_WAITING, seen + 1, f"{unasked:,}", seen)
-        if announcement.state == "finished" and not announcement.study.is_live:
-            _log.warning(_ENDED_FIRST, f"{unasked:,}")
         return unasked
 
     def _next_round(self, announcement: Announcement, after: int, wait: bool) -> Announcement:

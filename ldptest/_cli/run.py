@@ -132,7 +132,7 @@ def demo(context: click.Context, /, **settings: Any) -> None:
     (excellent) to 1 (poor). A shift needs numbers, so it compares medical spending.
     """
     title = "Self-rated health of children and adults"
-    value = {"columns": ("health",), "categories": "excellent,good,fair,poor", "bounds": ()}
+    value: dict[str, Any] = {"columns": ("health",), "categories": "excellent,good,fair,poor"}
     if settings["question"] == "mean":
         settings["scores"] = settings["scores"] or (4, 3, 2, 1)
     elif settings["question"] == "shift":
@@ -146,6 +146,6 @@ def demo(context: click.Context, /, **settings: Any) -> None:
             title=title,
             group_column="age_group",
             groups=("child", "adult"),
-            **value,
+            **{"bounds": ()} | value,
             **settings,
         )

@@ -2,6 +2,8 @@
 
 import json
 import os
+import sqlite3
+from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
@@ -60,13 +62,15 @@ def test_more_people_than_planned_get_a_warning_first_and_at_a_terminal_a_questi
     assert told.index("60 people in group 'A'") < told.index("sent 60 views")
 
 
-def test_in_protocol_2_nobody_answers_beyond_the_plan_and_a_part_may_count():
+def test_in_protocol_2_nobody_answers_beyond_the_plan_and_a_part_may_count(tmp_path):
     last = announcement(last=True, protocol=2) | {"needed": {"A": 12}}
     with (
         saying(last, reply=(200, {"accepted": 7, "repeated": 2})) as mock,
-        Client(mock.url, STUDY_ID, "token") as client,
+        Client(mock.url, STUDY_ID, "token", ledger=tmp_path / "ledger") as client,
+        closing(sqlite3.connect(tmp_path / "ledger")) as ledger,
     ):
         receipt = client.submit(["a"] * 30, group="A")
+        assert ledger.execute("SELECT fingerprint FROM listings").fetchall() == [(None,)]
     assert (receipt.sent, receipt.late, receipt.unasked) == (9, 3, 18)
     assert mock.views_randomised() == 12 and b"deferred" not in mock.bodies[0]
 

@@ -130,7 +130,7 @@ def test_a_private_authority_is_trusted_only_when_it_is_named(private_https, mon
 
 @pytest.mark.parametrize(
     "words",
-    [["submit", "-", "--study", STUDY_ID, "--column", "v", "--group", "A"]],
+    [["study", "list"], ["submit", "-", "--study", STUDY_ID, "--column", "v", "--group", "A"]],
 )
 def test_commands_take_a_ca_file(private_https, words):
     url, file = private_https

@@ -4,7 +4,10 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import jwt
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from announcing import ACCEPTED, STUDY_ID, announcement, refusal, saying
 from ldptest import AggregatorError, Client, InvalidInputError
@@ -91,3 +94,24 @@ def test_many_rows_are_refused_before_anyone_spends():
         with pytest.raises(InvalidInputError, match="study is live"):
             client.submit(["a", "b"], group="A", ids=[1, 2])
         assert not mock.bodies and client.submit_one("a", group="A", person=1).sent == 1
+
+
+def test_visitors_with_tickets_finish_a_real_study_of_three_arms(aggregator):
+    key = Ed25519PrivateKey.generate()
+    public = key.public_key().public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo)
+    groups = [{"name": name, "size": 12} for name in "ABC"]
+    fields = {"groups": groups, "control": "A", "enrolment": "live", "method": "auto"}
+    study = aggregator.create(ticket_key=public.decode(), **fields)
+
+    def visit(person, subject, **claims):
+        claims |= {"aud": study.id, "group": "ABC"[person % 3], "sub": str(subject)}
+        ticket = jwt.encode(claims, key, "EdDSA")
+        return client.submit_one("a", group=claims["group"], person=person, ticket=ticket)
+
+    with Client(aggregator.url, study.id, study.token) as client:
+        with pytest.raises(AggregatorError, match="expired"):
+            visit(0, 0, exp=1)
+        assert (visit(0, 0).sent, visit(99, 0).late) == (1, 1)
+        assert all(visit(person, person).sent for person in range(1, 36))
+        assert visit(36, 36).unasked == 1
+    assert study.result()["people"] == dict.fromkeys("ABC", 12)
