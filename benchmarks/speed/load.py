@@ -10,6 +10,7 @@ import os
 import re
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import uvloop
@@ -38,11 +39,18 @@ class Load:
         return f"{self.rate:,.0f} requests/s, median {median:.2f} ms, p99 {p99:.2f} ms"
 
 
-def head(method, path, token, length=0):
+def head(method, path, token, length=0, encoding="identity"):
     return (
         f"{method} {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {token}\r\n"
+        f"Accept-Encoding: {encoding}\r\n"
         f"Content-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
     ).encode()
+
+
+def server_seconds(server):
+    """The CPU time of its process, which other work on the machine changes little."""
+    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def one_view(study, path=None):
@@ -59,48 +67,59 @@ def one_view(study, path=None):
 
 
 class _Client(asyncio.Protocol):
-    def __init__(self, request, until, latencies):
-        self._request, self._until, self._latencies = request, until, latencies
-        self._reply = b""
+    """Follows a script: a generator that yields requests, and is sent each status and body."""
+
+    def __init__(self, script, latencies):
+        self._script, self._latencies, self._reply = script, latencies, b""
         self.done = asyncio.get_running_loop().create_future()
 
     def connection_made(self, transport):
         self._transport = transport
-        self._send()
+        self._go_on(None)
 
-    def _send(self):
-        self._sent_at = time.perf_counter()
-        if self._sent_at < self._until:
-            self._transport.write(self._request())
-        else:
+    def _go_on(self, reply):
+        try:
+            request = self._script.send(reply)
+        except StopIteration:
+            self.done.set_result(None)
             self._transport.close()
+        else:
+            self._sent_at = time.perf_counter()
+            self._transport.write(request)
 
     def data_received(self, data):
         self._reply += data
         start, gap, body = self._reply.partition(b"\r\n\r\n")
-        if not gap or len(body) < int(_LENGTH.search(start)[1]):
-            return
-        if not start.startswith(b"HTTP/1.1 200"):
-            self._transport.close()
-            return
-        self._latencies.append(time.perf_counter() - self._sent_at)
-        self._reply = b""
-        self._send()
+        if gap and len(body) >= int(_LENGTH.search(start)[1]):
+            self._latencies.append(time.perf_counter() - self._sent_at)
+            self._reply = b""
+            self._go_on((int(start[9:12]), body))
 
     def connection_lost(self, error):
-        if self._sent_at < self._until:
+        if not self.done.done():
             self.done.set_exception(RuntimeError(f"a request failed: {error or self._reply}"))
-        else:
-            self.done.set_result(None)
 
 
-def apply(port, request, clients, seconds):
+def follow(port, scripts):
+    """Each script has a connection of its own."""
+
     async def run():
         began, latencies, loop = time.perf_counter(), [], asyncio.get_running_loop()
-        crowd = [_Client(request, began + seconds, latencies) for _ in range(clients)]
+        crowd = [_Client(script, latencies) for script in scripts]
         for client in crowd:
             await loop.create_connection(lambda client=client: client, "127.0.0.1", int(port))
-        await asyncio.wait_for(asyncio.gather(*(client.done for client in crowd)), seconds + 30)
+        await asyncio.gather(*(client.done for client in crowd))
         return Load(time.perf_counter() - began, latencies)
 
     return uvloop.run(run())
+
+
+def apply(port, request, clients, seconds):
+    until = time.perf_counter() + seconds
+
+    def repeat():
+        while time.perf_counter() < until:
+            status, body = yield request()
+            assert status == 200, body
+
+    return follow(port, [repeat() for _ in range(clients)])

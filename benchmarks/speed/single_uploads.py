@@ -29,8 +29,5 @@ if __name__ == "__main__":
         assert study.status()["reports"] == len(uploads.latencies)
         print(f"empty route: {empty}\nuploads: {uploads}")
         print(f"shares in the turns: {min(ratios):.2f} to {max(ratios):.2f}")
-        ask = load.head("GET", f"{study.path}/round", study.token)
-        asking = load.apply(server.port, lambda: ask, CLIENTS, arguments.seconds)
-        print(f"asking for the round: {asking}")
     bench.judge("median share of the empty route's rate", statistics.median(ratios), at_least=0.5)
     bench.conclude()
