@@ -16,7 +16,7 @@ from ldptest_server.api.bodies import bearer
 from ldptest_server.api.errors import problem_response
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.service.aggregator import Aggregator
-from ldptest_server.storage.record import Position
+from ldptest_server.storage.position import Position
 
 _log = logging.getLogger("ldptest")
 

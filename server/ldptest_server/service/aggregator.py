@@ -18,7 +18,7 @@ from ldptest_server.service.watcher import Watcher
 from ldptest_server.service.workers import Workers
 from ldptest_server.service.writer import Writer
 from ldptest_server.status import Created, Rotated, Status
-from ldptest_server.storage.record import Position
+from ldptest_server.storage.position import Position
 from ldptest_server.storage.store import Store
 
 # How long a visitor is held for the next round, before being given the one that has closed.

@@ -3,8 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -54,11 +54,20 @@ class Database:
             return
         raise LdptestError(f"cannot open the database {self._engine.name}: {cause}")
 
-    @contextmanager
-    def transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
+    def transaction(self, *, write: bool = False) -> AbstractContextManager[sa.Connection]:
         """A snapshot, or with `write`, changes that are on disk when the block ends."""
+        return self._guarded(self._engine.writing if write else self._engine.reading)
+
+    def reading_once(self) -> AbstractContextManager[sa.Connection]:
+        """Cheaper than a transaction, for a read in which one statement finds all that changes."""
+        return self._guarded(self._engine.reading_once)
+
+    @contextmanager
+    def _guarded(
+        self, connect: Callable[[], AbstractContextManager[sa.Connection]]
+    ) -> Iterator[sa.Connection]:
         try:
-            with self._engine.writing() if write else self._engine.reading() as connection:
+            with connect() as connection:
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             raise self._refusal(error) from None

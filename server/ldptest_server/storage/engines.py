@@ -36,6 +36,10 @@ class Engine(ABC):
         """A transaction in which every statement sees one snapshot."""
 
     @abstractmethod
+    def reading_once(self) -> AbstractContextManager[sa.Connection]:
+        """A connection with no transaction, for one statement, which has its own snapshot."""
+
+    @abstractmethod
     def writing(self) -> AbstractContextManager[sa.Connection]:
         """A durable transaction that, once it has locked a study, sees all earlier changes."""
 
@@ -85,6 +89,9 @@ class _SQLite(Engine):
             # The driver opens no transaction to read.
             connection.exec_driver_sql("BEGIN")
             yield connection
+
+    def reading_once(self) -> AbstractContextManager[sa.Connection]:
+        return self.engine.connect()
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
@@ -163,6 +170,11 @@ class _PostgreSQL(Engine):
             connection.execution_options(isolation_level="REPEATABLE READ")
             with connection.begin():
                 yield connection
+
+    @contextmanager
+    def reading_once(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            yield connection.execution_options(isolation_level="AUTOCOMMIT")
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:

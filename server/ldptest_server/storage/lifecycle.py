@@ -40,6 +40,9 @@ _TALLIES = (
     .where(tallies.c.study_id == sa.bindparam("study"))
     .order_by(tallies.c.round, tallies.c.group_index)
 )
+_HEAD_AND_TALLIES = _TALLIES.add_columns(*_HEAD.selected_columns).where(
+    studies.c.id == tallies.c.study_id
+)
 
 
 class Head(NamedTuple):
@@ -63,6 +66,15 @@ def head(connection: sa.Connection, study_id: str, *, lock: bool = False) -> Hea
 
 def read_tallies(connection: sa.Connection, study_id: str) -> list[Tally]:
     return [Tally(*row) for row in connection.execute(_TALLIES, {"study": study_id})]
+
+
+def head_and_tallies(connection: sa.Connection, study_id: str) -> tuple[Head, list[Tally]]:
+    """In one statement, so that they agree even outside a transaction."""
+    rows = connection.execute(_HEAD_AND_TALLIES, {"study": study_id}).all()
+    if not rows:
+        raise Refusal(Reason.STUDY_NOT_FOUND)
+    split = -len(Head._fields)
+    return Head(*rows[0][split:]), [Tally(*row[:split]) for row in rows]
 
 
 def open_round(connection: sa.Connection, record: Record, round_: Round, now: float) -> None:

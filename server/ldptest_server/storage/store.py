@@ -16,11 +16,12 @@ from ldptest_protocol.study import Study
 from ldptest_server.export import ClosedRound, Export, version_for
 from ldptest_server.problems import Reason, Refusal
 from ldptest_server.status import Status, Summary
-from ldptest_server.storage import lifecycle, overview, reading
+from ldptest_server.storage import lifecycle, overview, position, reading
 from ldptest_server.storage.database import Database
 from ldptest_server.storage.enrolment import Holders
 from ldptest_server.storage.intake import HoldersIntake, LiveIntake, Ticketed
-from ldptest_server.storage.record import Position, Record
+from ldptest_server.storage.position import Position
+from ldptest_server.storage.record import Record
 from ldptest_server.storage.schema import studies
 from ldptest_server.storage.submissions import Submission, Verdict
 
@@ -30,7 +31,7 @@ _STUDIES_REMEMBERED = 256
 
 class Store:
     def __init__(self, database: Database, clock: Callable[[], float] = time.time) -> None:
-        self._transaction = database.transaction
+        self._transaction, self._reading_once = database.transaction, database.reading_once
         self._clock = clock
         self.record = lru_cache(_STUDIES_REMEMBERED)(self._read_record)
 
@@ -93,20 +94,11 @@ class Store:
             return overview.status(connection, record, self._clock())
 
     def position(self, study_id: str) -> Position:
-        record, needed = self.record(study_id), {}
-        with self._transaction() as connection:
-            head = lifecycle.head(connection, study_id)
-            state, takes_views = head.state, not head.has_ended(record, self._clock())
+        record = self.record(study_id)
+        with self._reading_once() as connection:
             if isinstance(record.enrolment, Holders):
-                if takes_views := state == "collecting":
-                    counts = lifecycle.read_tallies(connection, study_id)
-                    lacking = record.enrolment.needed(counts, head.round)
-                    needed = dict(zip(record.study.group_names, lacking, strict=True))
-            elif state == "collecting" and not takes_views:
-                # Its time is up, and the scheduler is about to close the round.
-                state = "computing"
-            round_ = record.round_at(connection, head.round) if takes_views else None
-        return Position(record, head.token_hash, state, round_, needed)
+                return position.for_holders(connection, record, record.enrolment)
+            return position.for_visitors(connection, record, self._clock())
 
     def open_rounds(self, study_ids: Collection[str]) -> dict[str, int]:
         """For each of these studies that is still running, its open round, or 0 if none is."""
