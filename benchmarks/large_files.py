@@ -27,7 +27,7 @@ CASES = (
     ("plain.csv", "spending", None),
     ("plain.csv", "spending", "id"),
     ("quoted.csv", "health", None),
-    ("spaced.csv", "spending", None),
+    ("gaps.csv", "spending", None),
     ("plain.parquet", "spending", None),
 )
 
@@ -48,8 +48,10 @@ def write_files(folder: Path, rows: int) -> None:
     csv.write_csv(table, folder / "plain.csv", csv.WriteOptions(quoting_style="none"))
     health = pa.array(rng.choice(LABELS, rows))
     csv.write_csv(table.append_column("health", health), folder / "quoted.csv")
-    # A space after each comma keeps a file off the fast path.
-    (folder / "spaced.csv").write_bytes((folder / "plain.csv").read_bytes().replace(b",", b", "))
+    # Empty lines here and there keep a file off the fast path.
+    (folder / "gaps.csv").write_bytes(
+        (folder / "plain.csv").read_bytes().replace(b"\n777", b"\n\n777")
+    )
     parquet.write_table(table, folder / "plain.parquet")
 
 

@@ -14,6 +14,8 @@ from ldptest_client._table.trimmings import Trimmings
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, quote
 
+# Rows that are held for longer busy the garbage collector.
+_MOST_HELD = 256 + MOST_FOOTER_ROWS
 # Markdown and SQL shells draw a line below the header.
 _RULE = re.compile(r"(?=.*-{4})[-+: ]+")
 
@@ -36,6 +38,8 @@ class Body:
             self.width = min(max(header.width, named), len(header.row))
         # A row of this width that does not end in the header's last name is a person.
         self.last_name = header.row[self.width - 1 : self.width]
+        self._lines: list[int] = []
+        self._columns: list[list[str]] = [[] for _ in self.places]
         self._left_out(sample[: header.titles], "a title")
         if header.row:
             answers = self.places[: len(wanted.layout.columns)] if wanted.private else ()
@@ -58,36 +62,45 @@ class Body:
         try:
             for item in chain(sample, rest):
                 if isinstance(item, Block):
-                    yield from (self._block(held), item)
-                    held = []
+                    self._keep(held, 0)
+                    yield from (self._block(), item)
                     continue
                 held.append(item)
-                if len(held) == ROWS_PER_BLOCK + MOST_FOOTER_ROWS:
-                    yield self._block(held[:ROWS_PER_BLOCK])
-                    del held[:ROWS_PER_BLOCK]
+                if len(held) == _MOST_HELD:
+                    self._keep(held, MOST_FOOTER_ROWS)
+                    if len(self._lines) >= ROWS_PER_BLOCK:
+                        yield self._block()
         except InvalidInputError:
             # An earlier fault is named first, wherever the blocks happen to end.
-            self._block(held[:-MOST_FOOTER_ROWS])
+            self._keep(held, MOST_FOOTER_ROWS)
             raise
-        yield self._block(held[:-MOST_FOOTER_ROWS])
-        held = held[-MOST_FOOTER_ROWS:]
+        self._keep(held, MOST_FOOTER_ROWS)
         end = self._trimmings.footer_start(held)
         self._left_out(held[end:], "a footer")
-        yield self._block(held[:end])
+        self._keep(held[:end], 0)
+        yield self._block()
         if lines := self._empty_people(held[end - 1][0] if end else 0):
             yield Block(lines, [Cells.of([""] * len(lines))] * len(self.places))
         if self._repeats:
             log.info("Left out %s repeat(s) of the header.", f"{self._repeats:,}")
 
-    def _block(self, records: list[Record]) -> Block:
-        width, last = self.width, self.last_name
+    def _keep(self, held: list[Record], but_last: int) -> None:
+        """Move the people among these rows into the next block."""
+        width, last, count = self.width, self.last_name, max(0, len(held) - but_last)
         people = [
             record
-            for record in records
+            for record in held[:count]
             if (len(record[1]) == width and record[1][-1:] != last) or self._is_person(*record)
         ]
-        columns = [Cells.of([row[place] for _, row in people]) for place in self.places]
-        return Block([line for line, _ in people], columns)
+        del held[:count]
+        self._lines += [line for line, _ in people]
+        for place, column in zip(self.places, self._columns, strict=True):
+            column += [row[place] for _, row in people]
+
+    def _block(self) -> Block:
+        block = Block(self._lines, list(map(Cells.of, self._columns)))
+        self._lines, self._columns = [], [[] for _ in self.places]
+        return block
 
     def _is_person(self, line: int, row: list[str]) -> bool:
         """The slow check, for a row of an odd width or one that ends like the header."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
-from typing import Any, Self
+from itertools import chain, compress
+from typing import Any, Self, cast
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 from ldptest_client._table.layout import Format
 from ldptest_client._table.scan import Block, StoredNumber
 from ldptest_protocol.model import Bits, Floats, Integers, Values
+
+_UTF_8 = "utf-8", "surrogateescape"
 
 
 def _as_numpy(array: Any) -> Values:
@@ -30,11 +32,14 @@ class Cells:
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> Self:
-        raw = [text.encode("utf-8", "surrogateescape") for text in texts]
-        ends = np.cumsum([0, *map(len, raw)], dtype=np.int64)
-        buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(raw))]
-        stored = np.array([type(text) is StoredNumber for text in texts], np.bool_)
-        return cls(pa.Array.from_buffers(pa.large_binary(), len(raw), buffers), stored)
+        joined = "".join(texts)
+        raw = texts if joined.isascii() else [text.encode(*_UTF_8) for text in texts]
+        ends = np.fromiter(chain([0], map(len, raw)), np.int64).cumsum()
+        buffers = [None, pa.py_buffer(ends), pa.py_buffer(joined.encode(*_UTF_8))]
+        array = pa.Array.from_buffers(pa.large_binary(), len(texts), buffers)
+        if StoredNumber not in set(map(type, texts)):
+            return cls(array)
+        return cls(array, np.array([type(text) is StoredNumber for text in texts]))
 
     def __len__(self) -> int:
         return len(self.array)
@@ -67,6 +72,10 @@ class Cells:
         spaces = pc.utf8_is_space(self.array.view(pa.large_string()))
         return _as_numpy(spaces) | (_as_numpy(pc.binary_length(self.array)) == 0)
 
+    def without_leading(self, characters: str) -> "Cells":
+        trimmed = pc.ascii_ltrim(self.array.view(pa.large_string()), characters)
+        return Cells(trimmed.view(pa.large_binary()))
+
     def digits(self) -> Bits:
         return _as_numpy(pc.ascii_is_decimal(self.array.view(pa.large_string())))
 
@@ -76,11 +85,9 @@ class Cells:
         point, length = _as_numpy(pc.find_substring(array, ".")), _as_numpy(pc.binary_length(array))
         return _as_numpy(array.cast(pa.float64())), (length - point - 1) * (point >= 0)
 
-    def in_lower_case(self, without_leading: str = "") -> list[bytes]:
-        """For ASCII only."""
-        text = pc.ascii_ltrim(self.array.view(pa.large_string()), without_leading)
-        lowered: list[bytes] = pc.ascii_lower(text).view(pa.large_binary()).to_pylist()
-        return lowered
+    def in_lower_case(self) -> list[bytes]:
+        lowered = pc.ascii_lower(self.array.view(pa.large_string())).view(pa.large_binary())
+        return cast(list[bytes], lowered.to_pylist())
 
 
 def numbered(batches: Iterable[list[Cells]], form: Format) -> Iterator[Block]:

@@ -3,11 +3,10 @@
 import csv
 import io
 import re
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
-from typing import IO
+from typing import IO, cast
 
 from ldptest_client._table import code_pages, kinds
 from ldptest_client._table.body import Body
@@ -46,9 +45,13 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     if first and (hint := _EXCEL_HINT.fullmatch(first[0])):
         delimiter, first[0] = delimiter or hint[1], "\n"
     delimiter = delimiter or (" " if _SPACED.match(opening) else _find_delimiter(first, wanted))
-    empty = EmptyRows(form, "line")
-    rows = _Rows(chain(first, chunks), delimiter, empty)
-    sample = list(islice(rows.records(), SAMPLE_ROWS))
+    empty, body = EmptyRows(form, "line"), None
+
+    def shortcut(chunk: str, line: int) -> tuple[Block, str] | None:
+        return read_plain(chunk, line, delimiter, body) if body else None
+
+    rows = _rows(chain(first, chunks), delimiter, empty, shortcut)
+    sample = list(_sample(rows))
     header = find_header(sample, wanted, "line")
     if header.row and has_row_names(header, sample, first, delimiter, wanted):
         header.row.insert(0, "")
@@ -58,8 +61,7 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), repr(delimiter))
     description = f"{name}-separated text" if header.width > 1 else "text of one column"
     body = Body(sample, empty, header, wanted, "line")
-    blocks = body.blocks(rows.rest(body))
-    return Scan(description, "line", header.names, blocks, body.sample, delimiter)
+    return Scan(description, "line", header.names, body.blocks(rows), body.sample, delimiter)
 
 
 def _chunks(file: IO[bytes], marked: str, form: Format) -> Iterator[str]:
@@ -84,59 +86,52 @@ def _chunks(file: IO[bytes], marked: str, form: Format) -> Iterator[str]:
             ) from None
 
 
-class _Rows:
+def _rows(
+    chunks: Iterable[str],
+    delimiter: str,
+    empty: EmptyRows | None = None,
+    shortcut: Callable[[str, int], tuple[Block, str] | None] = lambda *_: None,
+) -> Iterator[Record | Block]:
     """The rows that are not blank. Stray spaces and quotes are forgiven within a line only."""
+    taken: list[str] = []
+    blocks: list[Block] = []
+    number = 1
 
-    def __init__(self, chunks: Iterator[str], delimiter: str, empty: EmptyRows | None) -> None:
-        self._chunks, self._delimiter, self._empty = chunks, delimiter, empty
-        self._waiting: deque[str] = deque()
-        self._taken: list[str] = []
-        self._line = 1
-        self._reader = csv.reader(self._lines(), delimiter=delimiter, skipinitialspace=True)
+    def take() -> Iterator[str]:
+        nonlocal number
+        for chunk in chunks:
+            if not taken and (plain := shortcut(chunk, number)):
+                blocks.append(plain[0])
+                number, chunk = number + len(plain[0].lines), plain[1]
+            for line in io.StringIO(chunk):
+                taken.append(line := line.lstrip(" "))
+                yield line
 
-    def _lines(self) -> Iterator[str]:
-        while self._waiting or self._queue(next(self._chunks, "")):
-            self._taken.append(line := self._waiting.popleft().lstrip(" "))
-            yield line
+    try:
+        for row in csv.reader(take(), delimiter=delimiter, skipinitialspace=True):
+            if blocks:
+                yield blocks.pop()
+            if len(taken) > 1:
+                # A quote that was never closed would swallow the people below it.
+                tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', "".join(taken), flags=re.M)
+                next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
+            # A lone "" is not blank: it is how a table of one column holds a missing value.
+            if row and (row[0].strip() or row == [""] or "".join(row).strip()):
+                yield number, row
+            elif empty:
+                empty.add(number, len(row))
+            number += len(taken)
+            taken.clear()
+    except csv.Error:
+        raise InvalidInputError(
+            f"line {number:,} opens a quote that is not closed. Mend it, or give --skip-lines "
+            f"{number} if it is not a person."
+        ) from None
 
-    def _queue(self, chunk: str) -> bool:
-        self._waiting.extend(io.StringIO(chunk))
-        return bool(chunk)
 
-    def records(self, *, to_the_end: bool = True) -> Iterator[Record]:
-        """To the end of the file, or else until a row ends with its chunk."""
-        try:
-            while (to_the_end or self._waiting) and (row := next(self._reader, None)) is not None:
-                if len(self._taken) > 1:
-                    self._check_quotes("".join(self._taken))
-                line, self._line = self._line, self._line + len(self._taken)
-                self._taken.clear()
-                # A lone "" is not blank: it is how a table of one column holds a missing value.
-                if row and (row[0].strip() or row == [""] or "".join(row).strip()):
-                    yield line, row
-                elif self._empty:
-                    self._empty.add(line, len(row))
-        except csv.Error:
-            raise InvalidInputError(
-                f"line {self._line:,} opens a quote that is not closed. Mend it, or give "
-                f"--skip-lines {self._line} if it is not a person."
-            ) from None
-
-    def _check_quotes(self, text: str) -> None:
-        """A quote that was never closed would swallow the people below it."""
-        tidy = re.sub(f'" +(?={re.escape(self._delimiter)}|$)', '"', text, flags=re.MULTILINE)
-        next(csv.reader([tidy], delimiter=self._delimiter, skipinitialspace=True, strict=True))
-
-    def rest(self, body: Body) -> Iterator[Record | Block]:
-        """What `records` has not given, with plain stretches read a block at a time."""
-        yield from self.records(to_the_end=False)
-        for chunk in self._chunks:
-            if plain := read_plain(chunk, self._line, self._delimiter, body):
-                block, chunk = plain
-                self._line += len(block.lines)
-                yield block
-            self._queue(chunk)
-            yield from self.records(to_the_end=False)
+def _sample(rows: Iterator[Record | Block]) -> Iterator[Record]:
+    """No shortcut is taken until the header has been found among these."""
+    return cast(Iterator[Record], islice(rows, SAMPLE_ROWS))
 
 
 def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
@@ -145,7 +140,7 @@ def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
     def merit(delimiter: str) -> tuple[bool, bool, bool]:
         sample: list[Record] = []
         with suppress(InvalidInputError):
-            sample.extend(islice(_Rows(iter(lines), delimiter, None).records(), SAMPLE_ROWS))
+            sample.extend(_sample(_rows(lines, delimiter)))
         if not sample:
             return False, False, False
         index = None if wanted.form.header is False else header_index(sample, wanted)

@@ -22,7 +22,7 @@ def further_header_rows(
     of the `answers`, so that nobody's value decides whether they take part.
     """
     for count, row in enumerate(rows[:3], start=1):
-        if len(filled(row)) > 1 and all(map(_IMPORT_ID.match, filled(row))):
+        if sum(bool(_IMPORT_ID.match(cell)) for cell in row) > max(1, len(row) / 2):
             return count
     below = [row for row in rows[1:] if len(row) == len(rows[0])]
     cells = enumerate(zip(names, rows[0], *below, strict=False)) if below else ()

@@ -9,7 +9,7 @@ from ldptest_client._table.code_pages import ADVICE, is_undecoded
 from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import is_missing, quote
-from ldptest_protocol.model import Bits
+from ldptest_protocol.model import Bits, Values
 
 if TYPE_CHECKING:
     from ldptest_client._table.cells import Cells
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 _ANY = "[0-9A-Za-z_@.-]*"
 # Ids such as "u-12" or an e-mail address, whose `id_key` is their lower case.
 _SIMPLE = f"{_ANY}([A-Za-z]{_ANY}[0-9@]|[0-9]{_ANY}[A-Za-z]){_ANY}"
-WATCHED_ROWS = 10_000
+# The first rows' ids are looked for in all of a small file, and in a part of a large one.
+WATCHED_ROWS, _SEARCHED_ROWS, _STRIDE = 10_000, 200_000, 13
 
 
 class IdColumn:
@@ -32,7 +33,7 @@ class IdColumn:
         digests, faults = np.empty(len(cells), "<u8"), np.zeros(len(cells), np.uint8)
         digits = cells.digits()
         simple = cells.matching(_SIMPLE, ~digits)
-        digests[digits] = hash_ids(cells.where(digits).in_lower_case(without_leading="0"))
+        digests[digits] = hash_ids(cells.where(digits).without_leading("0").in_lower_case())
         digests[simple] = hash_ids(cells.where(simple).in_lower_case())
         left = ~digits & ~simple
         if others := list(map(self._key, cells.where(left).texts())):
@@ -82,20 +83,19 @@ class RepeatWatch:
         self._repeat: tuple[int, int] | None = None
 
     def add(self, cells: "Cells") -> None:
-        start = len(self._scan.lines) - len(cells)
-        if self._repeat:
-            return
-        rows = np.ones(len(cells), np.bool_)
-        if start >= WATCHED_ROWS:
+        rows = np.arange(len(self._scan.lines) - len(cells), len(self._scan.lines), dtype=np.uint32)
+        early = rows < WATCHED_ROWS
+        self._look_at(rows[early], cells.where(early))
+        if (later := ~early & ((rows < _SEARCHED_ROWS) | (rows % _STRIDE == 0))).any():
             self._watched = self._watched or cells.of(list(self._first_rows))
-            rows = cells.among(self._watched)
-        numbers = (start + np.flatnonzero(rows)).tolist()
-        for row, text in zip(numbers, cells.where(rows).texts(), strict=True):
-            if text in self._first_rows:
+            later[later] = cells.where(later).among(self._watched)
+            self._look_at(rows[later], cells.where(later))
+
+    def _look_at(self, rows: Values, cells: "Cells") -> None:
+        for row, text in zip(rows.tolist(), [] if self._repeat else cells.texts(), strict=False):
+            if not is_missing(text) and self._first_rows.setdefault(text, row) != row:
                 self._repeat = self._first_rows[text], row
                 return
-            if row < WATCHED_ROWS and not is_missing(text):
-                self._first_rows[text] = row
 
     def warn(self) -> None:
         if self._repeat:

@@ -55,7 +55,7 @@ class NumberColumn:
             if len(rows := np.flatnonzero(kinds == kind)):
                 text = cells.where(np.arange(len(cells)) == rows[0]).texts()[0]
                 self._examples[kind] = len(self._kinds) + int(rows[0]), text
-        self._values.frombytes(values.tobytes())
+        self._values.frombytes(values.view(np.uint8).data)
         self._kinds += kinds.data
 
     def _read_simple(self, cells: "Cells", mark: DecimalMark) -> tuple[Floats, Values]:
@@ -99,8 +99,11 @@ class NumberColumn:
                 "Write them one way."
             )
         values = np.frombuffer(self._values)[kept]
-        doubts = {mark: (kinds == kind)[kept] for mark, kind in _DOUBT.items()}
-        if any(rows.any() for rows in doubts.values()):
+        if (
+            self._examples.keys() & _DOUBT.values()
+            and np.isin(kinds[kept], [*_DOUBT.values()]).any()
+        ):
+            doubts = {mark: (kinds == kind)[kept] for mark, kind in _DOUBT.items()}
             proofs = +Counter({mark: self._kinds.count(kind) for mark, kind in _PROOF.items()})
             mark = self._settle(Doubt(self._scan, values, doubts, proofs), bounds)
             values[doubts[mark]] /= 1000

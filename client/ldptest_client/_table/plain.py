@@ -25,7 +25,7 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block
     if cut < 0 or chunk[0] == "\ufeff" or delimiter not in DELIMITERS.values():
         return None
     text = Cells.of([chunk if chunk[-1] == "\n" else chunk + "\n"])
-    if ('"' in chunk or " " in chunk) and not _is_strict(text, re.escape(delimiter)):
+    if '"' in chunk and not _is_strict(text, re.escape(delimiter)):
         return None
     names = list(map(str, range(width)))
     used = [names[place] for place in dict.fromkeys([0, width - 1, *body.places])]
@@ -39,10 +39,14 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block
             ),
         )
         columns = {int(name): Cells(table[name].combine_chunks()) for name in used}
-        maybe_blank = np.all([cells.blank() for cells in columns.values()], axis=0)
+        if " " in chunk and '"' not in chunk:
+            columns = {place: cells.without_leading(" ") for place, cells in columns.items()}
+        blank = np.ones(len(table), np.bool_)
+        for cells in columns.values():
+            blank = blank & cells.blank() if blank.any() else blank
     except pa.ArrowInvalid:
         return None
-    if maybe_blank.any() or columns[width - 1].among(Cells.of(body.last_name)).any():
+    if blank.any() or columns[width - 1].among(Cells.of(body.last_name)).any():
         return None
     count = len(table) - MOST_FOOTER_ROWS
     kept = [Cells(columns[place].array[:count]) for place in body.places]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("ldptest")
 
-ROWS_PER_BLOCK = 2048
+ROWS_PER_BLOCK = 2**14
 # How far the reader looks for the header, and for the habits of a file.
 SAMPLE_ROWS = 200
 MOST_FOOTER_ROWS = 50

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from ldptest_client._table.id_column import IdColumn, RepeatWatch
 from ldptest_client._table.label_column import LabelColumn
 from ldptest_client._table.layout import Format, Layout, Wanted, is_standard_input
 from ldptest_client._table.number_column import NumberColumn
-from ldptest_client._table.scan import log
+from ldptest_client._table.scan import Block, log
 from ldptest_protocol.domains import Categorical, Continuous, Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, quote, suggest
@@ -65,16 +66,16 @@ class Table:
         self._path, self._layout = path, layout
         wanted = Wanted(layout, numeric, labels, form, private)
         with self.naming_the_file(), open_table(path, wanted) as self._scan:
-            columns = self._make_columns(wanted)
-            for lines, cells in self._scan.blocks:
-                if isinstance(lines, range):
-                    self._scan.lines.frombytes(
-                        np.arange(lines.start, lines.stop, dtype="I").tobytes()
-                    )
-                else:
-                    self._scan.lines.extend(lines)
-                for column, own in zip(columns, cells, strict=True):
-                    column.add(own)
+            self._columns = self._make_columns(wanted)
+            # A second thread takes in each block while the next is read.
+            with ThreadPoolExecutor(1) as worker:
+                adding = worker.submit(lambda: None)
+                try:
+                    for block in self._scan.blocks:
+                        adding.result()
+                        adding = worker.submit(self._add, block)
+                finally:
+                    adding.result()
             if not self._scan.lines:
                 raise InvalidInputError("the file has no rows of data")
         for watch in self._watches:
@@ -99,6 +100,13 @@ class Table:
         self._watches = [RepeatWatch(name, scan) for name in names]
         others = self.labels, self.groups, self._ids
         return [*self._numbers, *(column for column in others if column), *self._watches]
+
+    def _add(self, block: Block) -> None:
+        lines = block.lines
+        numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
+        self._scan.lines.frombytes(np.array(numbers, "I").tobytes())
+        for column, cells in zip(self._columns, block.columns, strict=True):
+            column.add(cells)
 
     @contextmanager
     def naming_the_file(self) -> Iterator[None]:
