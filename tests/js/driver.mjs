@@ -5,7 +5,7 @@ import { readAnnouncement } from "../../client/js/src/announcement.js";
 import { Refusal } from "../../client/js/src/errors.js";
 import { Client } from "../../client/js/src/node.js";
 import { answerRound, readRound } from "../../client/js/src/round.js";
-import { readStudy } from "../../client/js/src/study.js";
+import { digestOf, readStudy } from "../../client/js/src/study.js";
 import { inclusionThreshold } from "../../client/js/src/thresholds.js";
 import { encode, prepare } from "../../client/js/src/values.js";
 
@@ -20,16 +20,19 @@ const calls = {
 
   encode: (domain, values) => values.map((value) => encode(prepare(value), domain)),
 
-  /** The digest of each announcement, or null if it is refused. */
-  digests: (replies) =>
-    Promise.all(
-      replies.map((reply) =>
-        readAnnouncement(reply, { id: reply.id, maxEpsilon: 20 }).then(
-          ({ digest }) => digest,
-          (error) => (error instanceof Refusal ? null : Promise.reject(error)),
-        ),
-      ),
-    ),
+  /** The study's digest, or null if refused. The claimed one is set right, to hide no check. */
+  async digest(reply) {
+    try {
+      const digest = await digestOf(readStudy(reply.study, "study"));
+      await readAnnouncement({ ...reply, digest }, { id: reply.id, maxEpsilon: 20 });
+      return digest;
+    } catch (error) {
+      if (error instanceof Refusal) return null;
+      throw error;
+    }
+  },
+
+  digests: (replies) => Promise.all(replies.map(calls.digest)),
 
   /** Each value's query and view, made as `Client.answer` makes them. */
   views(specification, announced, group, values) {

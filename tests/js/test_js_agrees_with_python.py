@@ -1,7 +1,6 @@
 """The two clients accept the same studies, and read values and queries alike."""
 
 import base64
-import copy
 import math
 
 import numpy as np
@@ -69,9 +68,8 @@ def variations(part):
 
 
 def as_python_reads(reply):
-    """The digest, or None if refused. The claimed one is set right, so that it hides no check."""
+    """The study's digest, or None if it is refused."""
     try:
-        reply["digest"] = Study.model_validate(reply.get("study")).digest
         announced = Announcement.model_validate(reply)
         if announced.round:
             announced.round.check(announced.study)
@@ -85,8 +83,8 @@ def test_the_same_announcements_are_accepted_with_the_same_digest(node, honest):
     # Every optional field is present, so that each is varied.
     study = dict.fromkeys(Study.model_fields.keys() - {"alpha"}) | {"alpha": 0.1} | honest["study"]
     varied = {name: honest[name] for name in ("state", "round", "needed")} | {"study": study}
-    named = {"id": honest["id"], "digest": None}
-    replies = [copy.copy(honest), *(named | each for each in variations(varied))]
+    named = {name: honest[name] for name in ("id", "digest")}
+    replies = [honest, *(named | each for each in variations(varied))]
     expected = [as_python_reads(reply) for reply in replies]
     assert expected[0] and 100 < expected.count(None) < len(replies) - 100
     found = node.digests(replies)
@@ -103,7 +101,7 @@ def test_thresholds_are_the_same_integers(any_node, rng):
 @pytest.mark.parametrize(
     ("categories", "values"),
     [
-        (["0", "1"], [0, 1, 1.0, "01", "1.0", True, False, "TRUE", 2, None, "yes"]),
+        (["0", "1"], [0, 1, -0.0, 1.0, "01", "1.0", True, False, "TRUE", 2, None, "yes"]),
         (["false", "true"], [False, True, 0, 1, " True "]),
         (["Café  noir", "tea", "Tea"], ["cafe\u0301 NOIR", "tea", "Tea", "TEA", "ｃａｆé noir"]),
         (["12345678901234567890", "__proto__"], ["12345678901234567891", "__proto__", "toString"]),
@@ -120,7 +118,7 @@ def test_labels_are_matched_alike(node, categories, values):
 
 def test_numbers_are_clipped_and_scaled_alike(node):
     domain = Continuous(bounds=[(-3, 7.7), (0, 1)])
-    values = [[0.1, 1], [-9, 0.5], [7.7, "1e-3"], [" 2.5 ", 1e308], [1, None], ["", 0]]
+    values = [[0.1, True], [-9, 0.5], [7.7, "1e-3"], [" 2.5 ", 1e308], [1, None], ["", 0]]
     expected, found = domain.encode(values), node.encode(domain.model_dump(), values)
     points, known = np.array([each["point"] for each in found]), ~np.isnan(expected.values)
     assert (points[known] == expected.values[known]).all()

@@ -1,32 +1,23 @@
 """An aggregator that breaks the rules gets nothing more from the JavaScript client."""
 
+import functools
 import json
 import re
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
+import announcing
+from announcing import ACCEPTED, STUDY_ID, refusal
 from harness import Mock, wait_until
-from javascript import ACKNOWLEDGED, STUDY_ID, SUBSET, Node, announcement, refusal
+from javascript import SUBSET, Node, announcement
 
 A = {"group": "A"}
 NUMBERS = {"bounds": [[0, 1]]}
 TABLE = {"kind": "table", "values": [0, 1, 2]}
 
 
-@contextmanager
-def saying(*script, reply=ACKNOWLEDGED):
-    """Announces the script's next entry at each GET. `mock.reply` answers uploads."""
-
-    def answer(request):
-        if request.command == "POST":
-            return mock.reply
-        asked = len(mock.requests) - len(mock.bodies)
-        return 200, script[min(asked, len(script)) - 1]
-
-    with Mock(answer) as mock:
-        mock.reply = reply
-        yield mock
+saying = functools.partial(announcing.saying, moves_on="GET")
 
 
 @pytest.fixture
@@ -56,7 +47,7 @@ def access(tmp_path):
         (announcement({"kind": "level", "levels": 2, "labels": [0, 1, 2]}), "below"),
         (announcement({"kind": "rounding", "levels": 2, "positions": [0, 1, 9]}), "positions.2"),
         (announcement(asks=[{"query": SUBSET, "groups": ["A"]}]), "has no query"),
-        (announcement(percent=50, enrolment=None), 'enrolment "live"'),
+        (announcement(last=False, enrolment=None), 'enrolment "live"'),
         (announcement(ticket_key="key"), "needs a ticket"),
         (b"[" * 100_000 + b"]" * 100_000, "malformed"),
         (b"<html>", "malformed"),
@@ -94,7 +85,7 @@ def test_a_digest_given_beforehand_is_held_to(node, access):
 @pytest.mark.parametrize(
     ("reply", "status"),
     [
-        (ACKNOWLEDGED, "sent"),
+        (ACCEPTED, "sent"),
         (refusal(409, "round-closed"), "closed"),
         (refusal(409, "ticket-used"), "earlier"),
     ],
@@ -110,17 +101,24 @@ def test_asking_again_gets_nothing_not_even_a_request(any_node, access, reply, s
     "reply", [(422, b"try other noise"), (200, {}), refusal(503, "overloaded"), None]
 )
 def test_an_unsettled_upload_is_only_ever_repeated_byte_for_byte(any_node, access, reply):
-    with saying(announcement(), announcement(number=2), reply=reply) as mock:
+    replies = iter([reply] * 3 + [ACCEPTED])
+    with saying(announcement(), announcement(number=2), reply=lambda _: next(replies)) as mock:
         assert any_node.resend(access(mock)) == {"status": "unanswered"} and not mock.requests
         for value, group in zip("abc", "ABA", strict=True):
             assert any_node.answer(access(mock), value, {"group": group})["status"] == "pending"
-        mock.reply = ACKNOWLEDGED
         assert [any_node.resend(access(mock))["status"] for _ in range(2)] == ["sent", "earlier"]
     assert len(mock.bodies) == 4 and len(set(mock.bodies)) == 1
 
 
+def test_an_aggregator_that_is_down_uses_up_nothing(any_node, access):
+    replies = iter([None, refusal(503, "overloaded"), (200, announcement()), ACCEPTED])
+    with Mock(lambda _: next(replies)) as mock:
+        statuses = [any_node.answer(access(mock), "a", A)["status"] for _ in range(3)]
+    assert statuses == ["unanswered", "unanswered", "sent"]
+
+
 def test_passing_faults_are_retried_within_one_call(node, access):
-    replies = iter([None, (200, announcement()), refusal(503, "overloaded"), None, ACKNOWLEDGED])
+    replies = iter([None, (200, announcement()), refusal(503, "overloaded"), None, ACCEPTED])
     with Mock(lambda _: next(replies)) as mock:
         assert node.answer(access(mock, patience=30), "a", A)["status"] == "sent"
     assert len(mock.bodies) == 3 and len(set(mock.bodies)) == 1
@@ -182,7 +180,7 @@ def test_a_fresh_ticket_carries_the_same_view_as_an_expired_one(node, access):
     def answer(request):
         if request.command == "GET":
             return 200, announcement(ticket_key="key")
-        return ACKNOWLEDGED if b"fresh" in request.body else refusal(403, "ticket-expired")
+        return ACCEPTED if b"fresh" in request.body else refusal(403, "ticket-expired")
 
     with Mock(answer) as mock:
         assert node.answer(access(mock), "a", A | {"ticket": "stale"})["status"] == "pending"
@@ -214,7 +212,7 @@ def test_a_process_killed_in_mid_request_sends_the_same_bytes_later(node, access
         if request.command == "GET":
             return 200, announcement()
         doomed.process.kill()
-        return ACKNOWLEDGED if doomed.process.wait() and len(mock.bodies) > 1 else None
+        return ACCEPTED if doomed.process.wait() and len(mock.bodies) > 1 else None
 
     with Node() as doomed, Mock(answer) as mock:
         doomed.start("answer", access(mock), "a", A)
@@ -228,7 +226,7 @@ def test_racing_processes_make_one_view_a_study_within_the_budget(node_program, 
 
     def answer(request):
         is_upload = request.command == "POST"
-        return ACKNOWLEDGED if is_upload else (200, announcement(id=request.path.split("/")[3]))
+        return ACCEPTED if is_upload else (200, announcement(id=request.path.split("/")[3]))
 
     with Mock(answer) as mock, ExitStack() as stack:
         racers = [stack.enter_context(Node(node_program)) for _ in range(3)]

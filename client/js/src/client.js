@@ -80,8 +80,8 @@ export class BaseClient {
     );
     const { group, ticket } = checkVisitor(visitor, study);
     // In protocol 1, a view beyond the plan still counts.
-    if (study.protocol && needed[group] === 0)
-      return { status: "closed", reason: "the group is full" };
+    const isFull = study.protocol === 2 && needed[group] === 0;
+    if (isFull) return { status: "closed", reason: "the group is full" };
 
     const { pending, made } = await this.#ledger.answerOnce(digest, study.epsilon, () => {
       const { point, fit } = encode(parts, study.domain);
