@@ -71,6 +71,7 @@ def test_a_second_row_that_nothing_marks_gets_the_right_advice(read):
         # A closing delimiter, and no row names.
         "id\tvalue\n11\t5\t\n12\t6\t\n13\t7\t\n",
         "site\tvalue\nx\t5\t\nx\t6\t\nx\t7\t\n",
+        "day\tvalue\n2031-05-01\t5\t\n2031-05-02\t6\t\n2031-05-03\t7\t\n",
         "id,value\n1,5,\n2,6,\n3,7,\n",
     ],
 )
@@ -78,10 +79,10 @@ def test_row_names_do_not_shift_the_columns(read, content):
     assert read(content, BOUNDS) == [5, 6, 7]
 
 
-def test_known_groups_show_whether_there_are_row_names(read):
-    with_names = "id\tg\tvalue\tnote\n1\t11\tA\t5\t\n2\t12\tB\t6\t\n"
-    assert read(with_names, BOUNDS, group_column="g") == [5, 6]
-    assert read("value\tg\n1\tA\t\n2\tB\t\n", BOUNDS, group_column="g") == [1, 2]
+def test_the_studys_groups_cannot_choose_which_column_is_sent_as_the_group(read):
+    content = "id,site,value\nu1,x,A,\nu2,y,B,\nu3,x,A,\n"
+    with pytest.raises(InvalidInputError, match="no row is in group"):
+        read(content, ["yes", "no"], other="no", group_column="site")
 
 
 @pytest.mark.parametrize("firsts", [(4, 9, 12), (1, 2, 2)])

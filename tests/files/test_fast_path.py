@@ -62,7 +62,10 @@ places = st.integers(0, LINES - 1)
 @st.composite
 def files(draw):
     rng, style = random.Random(draw(st.integers(0, 99))), draw(st.sampled_from(STYLES))
-    delimiter, prefix = draw(st.sampled_from([",", ";", "\t", ", "])), draw(st.sampled_from(["u", "", "00"]))
+    delimiter, prefix = (
+        draw(st.sampled_from([",", ";", "\t", ", "])),
+        draw(st.sampled_from(["u", "", "00"])),
+    )
     written = '"{}"' if draw(st.booleans()) or ("," in delimiter and "2,5" in style) else "{}"
     rows = [
         [f"{prefix}{n}", rng.choice("AABBC"), written.format(rng.choice(style)), "ok"]

@@ -101,10 +101,11 @@ def tarred():
         (b"$FL2@(#) SPSS DATA FILE", "cannot be read as SPSS"),
         ('{\n  "value": 1\n}', "JSON, XML or HTML document"),
         (json_lines({"value": 1}) + '\n{"value": ', "line 3 is not a whole JSON object"),
+        ("# May\n" + json_lines({"value": 1}), "line 1 is not a whole JSON object"),
         (json_lines({"value": 1}, [2]), "line 2 is not a whole JSON object"),
         (json_lines({"value": 1}, {"value": [2]}), "line 2: 'value' holds lists"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_cannot_be_read_is_named_and_not_shown(read, content, name):
     with pytest.raises(InvalidInputError, match=name) as caught:

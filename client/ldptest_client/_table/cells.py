@@ -70,7 +70,7 @@ class Cells:
 
     def blank(self) -> Bits:
         spaces = pc.utf8_is_space(self.array.view(pa.large_string()))
-        return _as_numpy(spaces) | (_as_numpy(pc.binary_length(self.array)) == 0)
+        return np.where(_as_numpy(pc.binary_length(self.array)), _as_numpy(spaces), True)
 
     def without_leading(self, characters: str) -> "Cells":
         trimmed = pc.ascii_ltrim(self.array.view(pa.large_string()), characters)

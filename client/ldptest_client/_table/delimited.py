@@ -22,6 +22,7 @@ from ldptest_protocol.errors import InvalidInputError
 FIRST_LINES, CHUNK_CHARACTERS = 5 * SAMPLE_ROWS, 2**21
 _LONGEST_ROW = 2**24
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_JSON_LINES = re.compile(r'((#|//|```).*\n)*\s*\{ *"')
 _NOT_A_TABLE = re.compile(r'\s*\[?\s*\{\s*"|\s*<(\?xml|!doctype|html|table)', re.IGNORECASE)
 # Text has few of these, although it may have stray NULs and a terminal's escapes.
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
@@ -35,7 +36,7 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     chunks = _chunks(file, code_pages.marked_encoding(start), form)
     first = list(islice(chunks, FIRST_LINES))
     opening = "".join(first[:SAMPLE_ROWS])[: len(start)]
-    if re.match(r'\s*\{ *"', opening):
+    if _JSON_LINES.match(opening):
         return scan_json_lines(chain(first, chunks), wanted)
     if _NOT_A_TABLE.match(opening):
         raise InvalidInputError(f"the file is a JSON, XML or HTML document. {kinds.ADVICE}")

@@ -78,10 +78,11 @@ class LabelColumn:
         index = LabelIndex(domain.categories)
         unlisted = np.array([index.find(text) is None for text in self.texts])[self.codes] & kept
         missing = unlisted & self.missing()
+        fitting = [t if domain.other or index.find(t) is not None else "" for t in self.texts]
+        # Before any refusal, so that the work on the study's labels does not show whether all fit.
+        each, codes = domain.encode(fitting), self.codes[kept]
         if domain.other is None and (unknown := unlisted & ~missing).any():
             raise self._refusal(unknown, domain)
-        fitting = [t if domain.other or index.find(t) is not None else "" for t in self.texts]
-        each, codes = domain.encode(fitting), self.codes[kept]
         encoded = Encoded(each.values[codes], each.missing[codes], each.adjusted[codes])
         return encoded, self.tally(missing), self.tally(unlisted & ~missing)
 

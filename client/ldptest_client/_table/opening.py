@@ -82,7 +82,7 @@ def _table_in(file: IO[bytes], outermost: "_Stream") -> IO[bytes] | None:
         if len(names) == 1:
             return archive.open(names[0])
     except (BadZipFile, RuntimeError) as error:
-        cause = "it has a password" if "password" in str(error) else error
+        cause = "it has a password" if "password" in str(error) else "it is damaged, or unusual"
         raise InvalidInputError(f"the file cannot be read as a workbook or zip: {cause}") from None
     listed = "".join(f", {quote(name)}" for name in names[:12])
     raise InvalidInputError(f"the zip archive has {len(names):,} tables{listed}. Give just one.")

@@ -1,7 +1,8 @@
 """Telling R's row names, which have no heading, from a delimiter that closes each row.
 
 Both give rows one field more than the header. One cell may turn either verdict into a refusal,
-but never into the other.
+but never into the other. The study plays no part: an aggregator could name its groups so that the
+values were taken for them.
 """
 
 import re
@@ -11,9 +12,9 @@ from ldptest_client._table.header import PERSON, Header, name_key
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.scan import Record, log
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import LabelIndex
 
 _COUNTER = re.compile(r".*(id|\bno|nr|num|number|index|key)|#|n|row|obs|case|rank|")
+_DATE_OR_DECIMAL = re.compile(r"\d[.,:/-]\d")
 
 
 def has_row_names(
@@ -31,10 +32,10 @@ def has_row_names(
     like_r = delimiter != "," or all(line[0] == '"' for line in lines[first - 1 : first + 1])
     if repeats > 1:
         return False
-    if shift := _shift_of_groups(header, rows, wanted):
-        found = shift > 0
-    elif sum(bool(row[-1].strip()) for row in rows) > 1:
+    if sum(bool(row[-1].strip()) for row in rows) > 1:
         found = not repeats and (like_r or (counts and not named))
+    elif sum(bool(_DATE_OR_DECIMAL.search(row[0])) for row in rows) > 1:
+        found = False
     elif counts and like_r and not named:
         found = True
     elif (counts and not named) or (like_r and (not named or (counts and not repeats_beside))):
@@ -47,14 +48,3 @@ def has_row_names(
     if found:
         log.info("Took the first field of each line for a row name, as the header has one fewer.")
     return found
-
-
-def _shift_of_groups(header: Header, rows: Sequence[list[str]], wanted: Wanted) -> int:
-    """1 if known groups stand one field after their heading, -1 if below it, or 0 if in doubt."""
-    if wanted.layout.group_column is None:
-        return 0
-    labels, place = LabelIndex(wanted.labels), header.places[len(wanted.layout.columns)]
-    below, after = (
-        sum(labels.find(row[at]) is not None for row in rows) for at in (place, place + 1)
-    )
-    return (after > 1 and not below) - (below > 1 and not after)

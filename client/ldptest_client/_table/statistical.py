@@ -29,7 +29,7 @@ def scan_statistical(file: IO[bytes], kind: str, wanted: Wanted) -> Scan:
                 f"the file cannot be read as {kind}: {error}.{advice}"
             ) from None
 
-    fields = read(metadataonly=True)[1].column_names
+    fields = [name or "" for name in read(metadataonly=True)[1].column_names]
     places, names = choose_columns(fields, wanted, "the file")
     chosen = [fields[place] for place in places]
     values, about = read(usecols=list(set(chosen)))
