@@ -35,9 +35,9 @@ _log = logging.getLogger("ldptest")
 
 _LONG_POLL_SECONDS = 30
 _LEAST_SECONDS_BETWEEN_POLLS = 1.0
-_WAITING = (
-    "Waiting for round %d, with %s people. It opens when round %d is full, or its deadline or the "
-    "operator closes it. It is safe to stop, and to submit again later."
+_WHEN_IT_OPENS = (
+    " It opens when this one is full, or its deadline or the operator closes it. It is safe to "
+    "stop, and to submit again later."
 )
 _ENDED_FIRST = (
     "The study ended before %s of these people were asked. Tell the operator: it took whoever came "
@@ -195,7 +195,7 @@ class Participant:
         has_ids = people.ids is not None
         preview = make_preview(announcement, enrolment.standing(), unsent, has_ids=has_ids)
         for warning in preview.warnings:
-            _log.warning("%s", warning)
+            _log.warning("Warning: %s", warning)
         return enrolment, preview
 
     def _answer_rounds(
@@ -214,14 +214,14 @@ class Participant:
                 if announcement.state == "finished" and not announcement.study.is_live:
                     _log.warning(_ENDED_FIRST, f"{unasked:,}")
                 break
-            seen = round_.number
+            seen, advice = round_.number, "" if seen else _WHEN_IT_OPENS
             unasked = enrolment.answer(round_, announcement.needed, outbox)
             outbox.flush()
             if unasked and round_.last:
                 _log.warning(_FULL, f"{unasked:,}")
             if round_.last or not (unasked and wait):
                 break
-            _log.info(_WAITING, seen + 1, f"{unasked:,}", seen)
+            _log.info("Waiting for round %d, with %s people.%s", seen + 1, f"{unasked:,}", advice)
         return unasked
 
     def _next_round(self, announcement: Announcement, after: int, wait: bool) -> Announcement:

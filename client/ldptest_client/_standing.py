@@ -48,13 +48,12 @@ def make_preview(
 ) -> Preview:
     study, round_ = announcement.study, announcement.round
     to_ask = [each for each in groups if each.unasked and announcement.state != "finished"]
-    planned = dict(zip(study.group_names, study.sizes, strict=True))
-    too_many = [each for each in to_ask if each.people > planned[each.group]]
+    excess = {each: count for each in to_ask if (count := _excess(announcement, each)) > 0}
     repeaters = sum(g.unasked if g.assumed_epsilon else g.in_other_studies for g in to_ask)
     spent = max((each.known_epsilon + each.assumed_epsilon for each in to_ask), default=0)
-    beyond_plan = sum(min(each.unasked, each.people - planned[each.group]) for each in too_many)
+    beyond_plan = sum(excess.values())
     warnings = [
-        *(_beyond_plan(study, each, planned[each.group]) for each in too_many),
+        *(_beyond_plan(study, each, count) for each, count in excess.items()),
         *_other_studies(study, to_ask),
         *_not_asked_again(groups, has_ids),
     ]
@@ -70,13 +69,25 @@ def make_preview(
     )
 
 
-def _beyond_plan(study: Study, group: Standing, planned: int) -> str:
+def _planned(study: Study, group: Standing) -> int:
+    return study.sizes[study.group_names.index(group.group)]
+
+
+def _excess(announcement: Announcement, group: Standing) -> int:
+    """Only in the last round does `needed` show what other holders have left of the plan."""
+    room = _planned(announcement.study, group) - (group.people - group.unasked)
+    if announcement.round and announcement.round.last:
+        room = min(room, announcement.needed.get(group.group, room))
+    return group.unasked - max(0, room)
+
+
+def _beyond_plan(study: Study, group: Standing, excess: int) -> str:
     who = "All of them would answer" if study.version == 1 else "They would fill the group"
     return (
-        f"These rows put {group.people:,} people in group {quote(group.group)}, for which the "
-        f"study plans {planned:,} from all holders. {who}, and could take the place of "
-        "other holders' people. If the rows are of several groups, give each one's group "
-        "(--group-column)."
+        f"These rows put {group.people:,} people in group {quote(group.group)}, which is "
+        f"{excess:,} too many: the study plans {_planned(study, group):,} from all holders. {who}, "
+        "and could take the place of other holders' people. If the rows are of several groups, "
+        "give each one's group (--group-column)."
     )
 
 

@@ -62,6 +62,12 @@ def test_more_people_than_planned_get_a_warning_first_and_at_a_terminal_a_questi
     assert told.index("60 people in group 'A'") < told.index("sent 60 views")
 
 
+def test_the_warning_counts_what_other_holders_have_sent(aggregator, submit, tmp_path):
+    study = aggregator.create(method="noninteractive")
+    assert "too many" not in run(*submit(study, range(15))).stderr
+    assert "7 too many" in run(*submit(study, range(12), "--ledger", str(tmp_path / "l"))).stderr
+
+
 def test_in_protocol_2_nobody_answers_beyond_the_plan_and_a_part_may_count(tmp_path):
     last = announcement(last=True, protocol=2) | {"needed": {"A": 12}}
     with (
