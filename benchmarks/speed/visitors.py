@@ -1,6 +1,7 @@
 """A whole live study of numbers with five looks: 64 visitors at a time, each one GET and one POST.
 
-The groups are alike, so that the study runs to its end. Connections are kept, as by a proxy.
+The groups are alike, so that the study runs to its end, and visitors come until it has.
+Connections are kept, as by a proxy.
 """
 
 import base64
@@ -22,20 +23,19 @@ _VIEWS_AT_ONCE = 512
 
 
 class Crowd:
-    def __init__(self, study, visitors):
-        self._study, self._waiting = study, iter(range(visitors))
+    def __init__(self, study):
+        self._study = study
         self._ask = load.head("GET", f"{study.path}/round", study.token, 0, "gzip")
         self._generator, self._bodies = np.random.default_rng(0), {}
         self.outcomes = Counter()
 
     def script(self):
-        for _ in self._waiting:
+        while True:
             _, announcement = yield self._ask
             if announcement not in self._bodies:
                 self._bodies[announcement] = self._answers(announcement)
             if (body := next(self._bodies[announcement], None)) is None:
-                self.outcomes["not asked"] += 1
-                continue
+                return
             path, token = f"{self._study.path}/uploads", self._study.token
             status, _ = yield load.head("POST", path, token, len(body)) + body
             self.outcomes["acknowledged" if status == 200 else "refused"] += 1
@@ -63,7 +63,7 @@ def run(database, visitors):
         numbers = {"method": "auto", "domain": {"bounds": [[0, 40_000]]}, "alpha": 0.01}
         study = server.create(visitors // 2, visitors // 2, enrolment="live", looks=5, **numbers)
         idle, before = bench.peak_megabytes(server.process.pid), load.server_seconds(server)
-        crowd = Crowd(study, visitors)
+        crowd = Crowd(study)
         done = load.follow(server.port, [crowd.script() for _ in range(CLIENTS)])
         waited = time.perf_counter()
         result = study.result()

@@ -1,14 +1,17 @@
-"""Holders with more people than the plan, or who come in turn."""
+"""Studies with data holders: more people than the plan, and databases from elsewhere."""
 
+import sqlite3
 from contextlib import closing
 
 import sqlalchemy as sa
 from alembic import command
 
-from harness import upload
+from harness import upload, wait_until
 from ldptest_protocol.rounds import Round
 from ldptest_server.export import verify
 from ldptest_server.problems import Reason
+from ldptest_server.service.metrics import Metrics
+from ldptest_server.service.scheduler import Scheduler
 from ldptest_server.storage.database import Database
 from ldptest_server.storage.lifecycle import LINGER_SECONDS
 from ldptest_server.storage.schema import metadata
@@ -111,3 +114,17 @@ def copy_rows(source, connection, table):
         with source.transaction() as reading:
             for row in reading.execute(sa.select(*columns)).mappings():
                 connection.execute(table.insert().values(**row))
+
+
+def test_a_study_that_cannot_be_read_holds_up_no_other(store, tmp_path, clock, caplog):
+    broken, sound = create(store, round_seconds=1), create(store, round_seconds=2)
+    with closing(sqlite3.connect(tmp_path / "alone.db")) as database, database:
+        database.execute("UPDATE studies SET method = 'withdrawn' WHERE id = ?", (broken,))
+    clock.now += 2
+    scheduler = Scheduler(store, Metrics(), lambda: None)
+    scheduler.start()
+    try:
+        wait_until(lambda: store.status(sound).state == "finished", 20)
+    finally:
+        scheduler.stop()
+    assert caplog.text.count(f"{broken} cannot go on") == 1

@@ -19,7 +19,9 @@ from ldptest_server.api.app import create_app
 from ldptest_server.export import read_export, verify
 from ldptest_server.service import aggregator as service
 from ldptest_server.service import scheduler
+from ldptest_server.service.admission import Admission
 from ldptest_server.storage.database import Database
+from ldptest_server.storage.position import Progress
 from ldptest_server.storage.store import Store
 
 ORIGIN = {"Origin": "http://127.0.0.1:1"}
@@ -46,8 +48,10 @@ async def in_process(folder, *sizes, **fields):
 
 
 async def visit(visitor, group, value, randomness):
-    """Gives the number of the round that was answered."""
+    """Gives the number of the round that was answered, or None if the study has ended."""
     told = Announcement.model_validate_json((await visitor.get("round")).content)
+    if told.round is None:
+        return None
     assert told.state == "collecting"
     values = told.study.domain.encode([value]).values
     ((query, views),) = told.round.answer(told.study, values, randomness, group)
@@ -59,11 +63,11 @@ async def visit(visitor, group, value, randomness):
 
 
 def test_a_crowd_with_another_split_than_planned_is_all_used(tmp_path, rng):
-    groups = rng.permutation(["A"] * 450 + ["B"] * 550).tolist()
+    groups = rng.permutation(["A"] * 270 + ["B"] * 330).tolist()
     waiting, randomness = iter(groups), seeded(rng)
 
     async def run():
-        async with in_process(tmp_path, 500, 500, looks=3, alpha=1e-3, method="auto") as clients:
+        async with in_process(tmp_path, 300, 300, alpha=1e-3) as clients:
             visitor, operator = clients
 
             async def one_after_another():
@@ -76,6 +80,38 @@ def test_a_crowd_with_another_split_than_planned_is_all_used(tmp_path, rng):
     export = asyncio.run(run())
     assert verify(export).people == Counter(groups)
     assert any(piece.step for closed in export.rounds for piece in closed.views)
+
+
+@pytest.mark.parametrize(("differ", "people"), [(False, 400), (True, 200)])
+def test_a_crowd_is_not_asked_for_views_that_the_end_would_waste(
+    tmp_path, monkeypatch, randomness, differ, people
+):
+    monkeypatch.setattr(service, "HOLD_SECONDS", 50)
+    rate = {"method": "auto", "domain": {"categories": ["a", "b"]}, "epsilon": 4.0, "alpha": 1e-6}
+
+    async def run():
+        async with in_process(tmp_path, 200, 200, looks=2, **rate) as (visitor, operator):
+
+            async def until_the_end(group):
+                while await visit(visitor, group, group.lower() if differ else "a", randomness):
+                    pass
+
+            await asyncio.gather(*map(until_the_end, "AB" * 32))
+            await operator.get("result", params={"wait": 50})
+            return (await operator.get(str(operator.base_url).rstrip("/"))).json()
+
+    status = asyncio.run(run())
+    assert status["reports"] == people and status["late"] < 8
+
+
+def test_questions_that_are_never_answered_cause_few_pauses():
+    admission, now, pauses = Admission(1.5), 0.0, []
+    for before_look in [1000] * 2000 + [20] * 2000:
+        progress = Progress(0, before_look)
+        if seconds := admission.seconds_to_hold(1, progress, now):
+            pauses.append((before_look, seconds))
+        admission.admit(progress, now := now + seconds)
+    assert pauses == [(20, 1.5)] * 2
 
 
 @pytest.mark.parametrize(("hold", "answered"), [(50, 2), (0.01, 1)])

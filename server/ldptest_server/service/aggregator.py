@@ -2,8 +2,10 @@
 
 import asyncio
 import hmac
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import lru_cache
 
 from ldptest_inference.course import Course
 from ldptest_inference.result import Result
@@ -12,6 +14,7 @@ from ldptest_protocol.limits import MAX_ROUNDS
 from ldptest_protocol.study import Study
 from ldptest_server import tokens
 from ldptest_server.problems import Reason, Refusal
+from ldptest_server.service.admission import Admission
 from ldptest_server.service.metrics import Metrics
 from ldptest_server.service.scheduler import Scheduler
 from ldptest_server.service.watcher import Watcher
@@ -23,7 +26,7 @@ from ldptest_server.storage.store import Store
 
 # How long a visitor is held for the next round, before being given the one that has closed.
 HOLD_SECONDS = 1.5
-_TOKENS_REMEMBERED = 10_000
+_STUDIES_REMEMBERED = 10_000
 _NOT_THE_TOKEN = "This is not the study's submit token."
 
 
@@ -32,6 +35,7 @@ class Aggregator:
         self.store = store
         self._operator_hash = tokens.hash_token(operator_token)
         self._submit_hashes: dict[str, bytes] = {}
+        self._admission = lru_cache(_STUDIES_REMEMBERED)(lambda _: Admission(HOLD_SECONDS))
         self.metrics, self.workers = Metrics(), Workers()
         self.watcher = Watcher(store, self.workers)
         self._scheduler = Scheduler(store, self.metrics, self._poke_watcher)
@@ -69,7 +73,7 @@ class Aggregator:
         expected = self._submit_hashes.get(study_id)
         if expected is None or not tokens.matches(token, expected):
             expected = await self.workers.share(self.store.token_hash, study_id)
-            if len(self._submit_hashes) >= _TOKENS_REMEMBERED:
+            if len(self._submit_hashes) >= _STUDIES_REMEMBERED:
                 self._submit_hashes.clear()
             self._submit_hashes[study_id] = expected
             if not tokens.matches(token, expected):
@@ -103,12 +107,26 @@ class Aggregator:
             raise Refusal(Reason.UNAUTHORIZED, _NOT_THE_TOKEN)
         if wait and not position.is_past(after):
             await self.watcher.wait(study_id, after, wait)
-        elif position.stands_in:
-            # With no room to wait, the visitor has the stand-in at once.
-            with suppress(Refusal):
-                await self.watcher.wait(study_id, 0, HOLD_SECONDS)
+            position = await self.workers.share(self.store.position, study_id)
         else:
+            position = await self._hold_if_need_be(position)
+        if position.progress:
+            self._admission(study_id).admit(position.progress, time.monotonic())
+        return position
+
+    async def _hold_if_need_be(self, position: Position) -> Position:
+        """A visitor waits briefly if the round on offer has closed, or is about to."""
+        if position.round is None or position.progress is None:
             return position
+        study_id, number, seconds = position.record.id, position.round.number, HOLD_SECONDS
+        if not position.stands_in:
+            admission = self._admission(study_id)
+            seconds = admission.seconds_to_hold(number, position.progress, time.monotonic())
+        if not seconds:
+            return position
+        # With no room to wait, the visitor is answered at once.
+        with suppress(Refusal):
+            await self.watcher.wait(study_id, number, seconds)
         return await self.workers.share(self.store.position, study_id)
 
     async def close_round(self, study_id: str, number: int) -> Status:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ldptest_inference.result import Result
+from ldptest_protocol.errors import LdptestError
 from ldptest_server.export import history_of
 from ldptest_server.problems import Refusal
 from ldptest_server.service.metrics import Metrics
@@ -40,6 +41,7 @@ class Scheduler:
         self._stopping = False
         self._computing: dict[tuple[str, int], threading.Thread] = {}
         self._renewed_at = 0.0
+        self._unreadable: set[str] = set()
         self._thread = threading.Thread(target=self._run, name="scheduler", daemon=True)
 
     def start(self) -> None:
@@ -74,11 +76,21 @@ class Scheduler:
         for study_id in self._store.due():
             if len(self._computing) >= _COMPUTING_AT_ONCE:
                 return
-            number = self._store.claim(study_id)
+            number = self._claim(study_id)
             if number is not None and (study_id, number) not in self._computing:
                 thread = threading.Thread(target=self._work, args=(study_id, number), daemon=True)
                 self._computing[study_id, number] = thread
                 thread.start()
+
+    def _claim(self, study_id: str) -> int | None:
+        """A study that cannot be read must not hold up those that are due after it."""
+        try:
+            return self._store.claim(study_id)
+        except LdptestError as error:
+            if study_id not in self._unreadable:
+                self._unreadable.add(study_id)
+                _log.error("Study %s cannot go on: %s", study_id, error)
+            return None
 
     def _work(self, study_id: str, number: int) -> None:
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -12,6 +13,14 @@ from ldptest_server.storage.enrolment import Holders
 from ldptest_server.storage.record import Record
 
 
+class Progress(NamedTuple):
+    """Of a live study that is taking views."""
+
+    reports: int
+    # How many more it takes to reach a point at which it may end.
+    before_look: int
+
+
 @dataclass(frozen=True)
 class Position:
     record: Record
@@ -20,6 +29,7 @@ class Position:
     # The round to answer. In a live study it stands in for the next while that is computed.
     round: Round | None
     needed: dict[str, int]
+    progress: Progress | None = None
 
     @property
     def stands_in(self) -> bool:
@@ -58,10 +68,13 @@ def for_holders(connection: sa.Connection, record: Record, holders: Holders) -> 
 
 
 def for_visitors(connection: sa.Connection, record: Record, now: float) -> Position:
-    head = lifecycle.head(connection, record.id)
+    head, counts = lifecycle.head_and_tallies(connection, record.id)
     if head.has_ended(record, now):
         # If its time is only just up, the scheduler is about to close the round.
         state: State = "finished" if head.state == "finished" else "computing"
         return Position(record, head.token_hash, state, None, {})
     round_ = record.round_at(connection, head.round)
-    return Position(record, head.token_hash, head.state, round_, {})
+    look = next(look for look in record.course.schedule.looks if look.round >= head.round)
+    reports = sum(tally.reports for tally in counts)
+    progress = Progress(reports, record.enrolment.lacking(counts, look.round))
+    return Position(record, head.token_hash, head.state, round_, {}, progress)
