@@ -9,7 +9,7 @@ import numpy as np
 
 from ldptest_client._table import Table
 from ldptest_client._table.code_pages import ADVICE, is_undecoded
-from ldptest_client._table.label_column import LabelColumn
+from ldptest_client._table.columns.label_column import LabelColumn
 from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, loosen, quote

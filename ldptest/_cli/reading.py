@@ -17,7 +17,7 @@ from ldptest._cli.terminal import note
 from ldptest._cli.value_lists import split_values
 from ldptest_client._people import MissingRule, People
 from ldptest_client._table import Layout, Table
-from ldptest_client._table.numerals import is_numeral
+from ldptest_client._table.columns.numerals import is_numeral
 from ldptest_protocol.domains import Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest

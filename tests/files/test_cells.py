@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from ldptest import InvalidInputError
 from ldptest_client._people import id_keys
-from ldptest_client._table.numerals import readings
+from ldptest_client._table.columns.numerals import readings
 
 WIDE = (-1e7, 1e7)
 

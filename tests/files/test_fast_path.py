@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from ldptest import InvalidInputError
 from ldptest_client._people import id_keys
-from ldptest_client._table import Format, Layout, Table, delimited, id_column, number_column
+from ldptest_client._table import Format, Layout, Table
 from ldptest_client._table.cells import Cells
-from ldptest_client._table.plain import read_plain
+from ldptest_client._table.columns import id_column, number_column
+from ldptest_client._table.formats import delimited
+from ldptest_client._table.formats.plain import read_plain
 from ldptest_protocol.domains import Categorical, Continuous
 
 HEADER = ["user_id", "group", "value", "note"]

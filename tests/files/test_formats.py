@@ -19,7 +19,7 @@ import pyreadstat
 import pytest
 
 from ldptest import InvalidInputError
-from ldptest_client._table import opening
+from ldptest_client._table.formats import opening
 
 BOUNDS = (0, 100)
 CSV = b"g,value\nA,1.5\nB,2\n"
@@ -65,6 +65,23 @@ def json_lines(*objects):
 def test_a_zip_that_holds_one_table(read, table):
     clutter = dict.fromkeys(["data/", "__MACOSX/._t", ".DS_Store", "README.txt", "codes.pdf"], "")
     assert read(zipped({"data/t": table} | clutter), BOUNDS) == [1.5, 2]
+
+
+def test_an_opendocument_sheet_is_a_workbook_and_not_an_archive(read):
+    cells = (
+        'office:value-type="string"><text:p>value</text:p>',
+        'office:value-type="float" office:value="1.5">',
+    )
+    rows = "".join(
+        f"<table:table-row><table:table-cell {cell}</table:table-cell></table:table-row>"
+        for cell in cells
+    )
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="May">{rows}</table:table>',
+    }
+    assert read(zipped(members), BOUNDS) == [1.5]
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldptest_client._people import People, group_index
-from ldptest_client._table.header import name_key
-from ldptest_client._table.id_column import IdColumn, RepeatWatch
-from ldptest_client._table.label_column import LabelColumn
+from ldptest_client._table.columns.id_column import IdColumn, RepeatWatch
+from ldptest_client._table.columns.label_column import LabelColumn
+from ldptest_client._table.columns.number_column import NumberColumn
 from ldptest_client._table.layout import Format, Layout, Wanted, is_standard_input
-from ldptest_client._table.number_column import NumberColumn
+from ldptest_client._table.rows.header import name_key
 from ldptest_client._table.scan import Block, log
 from ldptest_protocol.domains import Categorical, Continuous, Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
@@ -61,7 +61,7 @@ class Table:
         private: bool = True,
     ) -> None:
         # Here, so that commands with no file do not wait for Arrow.
-        from ldptest_client._table.opening import open_table
+        from ldptest_client._table.formats.opening import open_table
 
         self._path, self._layout = path, layout
         wanted = Wanted(layout, numeric, labels, form, private)

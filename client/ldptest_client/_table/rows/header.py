@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ldptest_client._table.code_pages import ADVICE, CodePages, is_undecoded
-from ldptest_client._table.header_rows import further_header_rows
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.header_rows import further_header_rows
 from ldptest_client._table.scan import Record, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, loosen, nearest, quote, suggest

@@ -6,8 +6,8 @@ from typing import IO, Any
 import numpy as np
 
 from ldptest_client._table.cells import Cells, numbered
-from ldptest_client._table.header import choose_columns
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.header import choose_columns
 from ldptest_client._table.scan import Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex

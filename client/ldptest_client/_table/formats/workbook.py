@@ -9,10 +9,10 @@ from zipfile import ZipFile
 
 import python_calamine as calamine
 
-from ldptest_client._table.body import Body
-from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import find_header, header_index
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.body import Body
+from ldptest_client._table.rows.empty_rows import EmptyRows
+from ldptest_client._table.rows.header import find_header, header_index
 from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, as_cell, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, quote, suggest

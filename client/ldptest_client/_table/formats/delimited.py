@@ -8,14 +8,15 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import IO, cast
 
-from ldptest_client._table import code_pages, kinds
-from ldptest_client._table.body import Body
-from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import find_header, header_index, usual_width
-from ldptest_client._table.json_lines import scan_json_lines
+from ldptest_client._table import code_pages
+from ldptest_client._table.formats import kinds
+from ldptest_client._table.formats.json_lines import scan_json_lines
+from ldptest_client._table.formats.plain import read_plain
 from ldptest_client._table.layout import DELIMITERS, Format, Wanted
-from ldptest_client._table.plain import read_plain
-from ldptest_client._table.row_names import has_row_names
+from ldptest_client._table.rows.body import Body
+from ldptest_client._table.rows.empty_rows import EmptyRows
+from ldptest_client._table.rows.header import find_header, header_index, usual_width
+from ldptest_client._table.rows.row_names import has_row_names
 from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan
 from ldptest_protocol.errors import InvalidInputError
 
@@ -27,7 +28,7 @@ _NOT_A_TABLE = re.compile(r'\s*\[?\s*\{\s*"|\s*<(\?xml|!doctype|html|table)', re
 # Text has few of these, although it may have stray NULs and a terminal's escapes.
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 # How R's write.table begins its lines, unless it is told otherwise.
-_SPACED = re.compile(r'("[^"\n]*"( "[^"\n]*")*\n)("[^"\n]*" \S|$)')
+_SPACED = re.compile(r'"[^"\n]*"(( "[^"\n]*")+\n|\n("[^"\n]*" \S.*\n){2})')
 
 
 def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:

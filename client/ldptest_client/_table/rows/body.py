@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from ldptest_client._table.cells import Cells
-from ldptest_client._table.empty_rows import EmptyRows
-from ldptest_client._table.header import Header
-from ldptest_client._table.header_rows import further_header_rows
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.empty_rows import EmptyRows
+from ldptest_client._table.rows.header import Header
+from ldptest_client._table.rows.header_rows import further_header_rows
+from ldptest_client._table.rows.trimmings import Trimmings
 from ldptest_client._table.scan import MOST_FOOTER_ROWS, ROWS_PER_BLOCK, Block, Record, filled, log
-from ldptest_client._table.trimmings import Trimmings
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, quote
 

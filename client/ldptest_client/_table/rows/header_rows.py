@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from ldptest_client._table.numerals import is_numeral
+from ldptest_client._table.columns.numerals import is_numeral
 from ldptest_client._table.scan import filled
 from ldptest_protocol.labels import fold
 

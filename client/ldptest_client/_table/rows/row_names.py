@@ -8,12 +8,12 @@ values were taken for them.
 import re
 from collections.abc import Sequence
 
-from ldptest_client._table.header import PERSON, Header, name_key
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.header import PERSON, Header, name_key
 from ldptest_client._table.scan import Record, log
 from ldptest_protocol.errors import InvalidInputError
 
-_COUNTER = re.compile(r".*(id|\bno|nr|num|number|index|key)|#|n|row|obs|case|rank|")
+_COUNTER = re.compile(r"(.* )?(id|no|nr|num|number|index|key)|#|n|row|obs|case|rank|")
 _DATE_OR_DECIMAL = re.compile(r"\d[.,:/-]\d")
 
 
@@ -45,6 +45,8 @@ def has_row_names(
         )
     else:
         found = False
+        if like_r:
+            log.warning("Took each line to end in a delimiter. If R wrote it, give --row-names.")
     if found:
         log.info("Took the first field of each line for a row name, as the header has one fewer.")
     return found

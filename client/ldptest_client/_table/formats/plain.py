@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ldptest_client._table.body import Body
 from ldptest_client._table.cells import Cells
 from ldptest_client._table.layout import DELIMITERS
+from ldptest_client._table.rows.body import Body
 from ldptest_client._table.scan import MOST_FOOTER_ROWS, Block
 
 

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ldptest_client._table.header import Header
+from ldptest_client._table.columns.numerals import is_numeral
 from ldptest_client._table.layout import Wanted
-from ldptest_client._table.numerals import is_numeral
+from ldptest_client._table.rows.header import Header
 from ldptest_client._table.scan import Record, filled
 from ldptest_protocol.labels import fold, is_missing
 

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from typing import Any
 
 from ldptest_client._table.cells import Cells
-from ldptest_client._table.header import choose_columns
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.header import choose_columns
 from ldptest_client._table.scan import ROWS_PER_BLOCK, Block, Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import quote

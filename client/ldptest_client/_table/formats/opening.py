@@ -12,13 +12,21 @@ from pathlib import Path
 from typing import IO, Any, cast
 from zipfile import BadZipFile, ZipFile
 
-from ldptest_client._table.delimited import scan_text
-from ldptest_client._table.kinds import ADVICE, GZIP, PARQUET, STATISTICAL, WORKBOOK, ZIP, kind_of
+from ldptest_client._table.formats.delimited import scan_text
+from ldptest_client._table.formats.kinds import (
+    ADVICE,
+    GZIP,
+    PARQUET,
+    STATISTICAL,
+    WORKBOOK,
+    ZIP,
+    kind_of,
+)
+from ldptest_client._table.formats.parquet import scan_parquet, scan_parts
+from ldptest_client._table.formats.statistical import scan_statistical
+from ldptest_client._table.formats.workbook import scan_workbook
 from ldptest_client._table.layout import Wanted, is_standard_input
-from ldptest_client._table.parquet import scan_parquet, scan_parts
 from ldptest_client._table.scan import Scan
-from ldptest_client._table.statistical import scan_statistical
-from ldptest_client._table.workbook import scan_workbook
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import quote
 
@@ -76,7 +84,7 @@ def _table_in(file: IO[bytes], outermost: "_Stream") -> IO[bytes] | None:
         outermost.check_unpacked(sum(member.file_size for member in archive.infolist()))
         if "word/document.xml" in archive.namelist():
             raise InvalidInputError(f"the file is a Word document. {ADVICE}")
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        if {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(archive.namelist()):
             return None
         names = [name for name in archive.namelist() if not _NOT_DATA.search(name)]
         if len(names) == 1:

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ldptest_client._table.cells import Cells, numbered
-from ldptest_client._table.header import choose_columns
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.header import choose_columns
 from ldptest_client._table.scan import Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_text, quote

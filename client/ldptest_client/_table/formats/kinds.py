@@ -21,7 +21,7 @@ _UNREADABLE = {
     "compressed with xz": rb"\xfd7zXZ",
     "compressed with Zstandard": rb"\x28\xb5\x2f\xfd",
     "a 7-Zip or RAR archive": rb"7z\xbc\xaf|Rar!\x1a",
-    "a tar archive": rb".{257}ustar[\0 ]",
+    "a tar archive": rb".{257}ustar(  )?\0",
     "a PDF document": rb"%PDF-",
     "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
     "an SQLite database": rb"SQLite format 3",
@@ -29,12 +29,13 @@ _UNREADABLE = {
     "an Access database": rb"\0\x01\0\0Standard ",
     "an Arrow or Feather file": rb"ARROW1|FEA1\0|\xff{4}..\0\0",
     "an Avro file": rb"Obj\x01",
-    "an ORC file": rb"ORC[^ -~]",
+    "an ORC file": rb"ORC[^ -~].{0,20}[\0-\x08]",
     "an HDF5 file": rb"\x89HDF",
     "a NumPy array": rb"\x93NUMPY",
     "a Python pickle": rb"\x80[\x02-\x05]",
     "an R data file": rb"(RD[AXB]\d\n)?X\n\0\0\0",
     "a SAS data set, and not a transport file": rb"\0{12}\xc2\xea\x81\x60|\*\*COMPRESSED\*\*",
+    "filled with zeros, as a failed copy leaves it": rb"\0{200}",
     "an SPSS portable file, and not a .sav": rb".{0,80}SPSS PORT FILE",
 }
 ADVICE = "Give the table as CSV, a workbook, Parquet or JSON Lines, gzipped or zipped if you like."

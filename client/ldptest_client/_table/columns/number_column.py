@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ldptest_client._table.decimal_mark import SIGNS, Doubt
+from ldptest_client._table.columns.decimal_mark import SIGNS, Doubt
+from ldptest_client._table.columns.numerals import readings
 from ldptest_client._table.layout import DecimalMark, Wanted
-from ldptest_client._table.numerals import readings
 from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, is_missing, quote

@@ -1,0 +1,1 @@
+"""What each person's cells mean: labels, numbers and ids."""
