@@ -201,6 +201,3 @@ def _with_other(labels: list[str], other: str | None) -> dict[str, Any]:
     if index is None:
         return {"categories": [*labels, other], "other": other}
     return {"categories": labels, "other": labels[index]}
-
-
-both_groups_options, read_both_groups = groups_options, read_groups
