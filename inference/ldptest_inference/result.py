@@ -83,7 +83,7 @@ class Look(Reply):
     """A point at which the study could stop."""
 
     number: int
-    people: int = Field(description="Reports by then, over all groups.")
+    people: int = Field(description="Reports in the rounds up to it, over all groups.")
     level: float = Field(description="Its part of alpha.")
 
 
