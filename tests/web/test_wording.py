@@ -46,8 +46,12 @@ def said(shown):
             "visit is at least 2.1 points lower with new than with old (estimate: 4.0 points).",
         ),
         (
-            effect((0.00003, 0.019, 0.038)),
-            "visit is 1.9 points higher with new than with old (0.003 to 3.8).",
+            effect((0.0003, 0.019, 0.038)),
+            "visit is 1.9 points higher with new than with old (0.03 to 3.8).",
+        ),
+        (
+            effect((1e-9, 0.019, 0.038)),
+            "visit is 1.9 points higher with new than with old (0.0 to 3.8).",
         ),
         (
             effect((4.4321, 6.0123, 7.5925), **HOURS),

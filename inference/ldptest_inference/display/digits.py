@@ -70,10 +70,10 @@ class Digits:
         return text if text.strip("+0.") else text.lstrip("+")
 
     def end(self, number: float, sign: str = "") -> str:
-        """An interval that excludes zero must not seem to touch it."""
-        if number and not round(number, self.decimals):
-            return f"{number:{sign}.{min(_MOST_DECIMALS, -math.floor(math.log10(abs(number))))}f}"
-        return self.bare(number, sign)
+        """An end that is near zero keeps its sign, and gets a digit more if that tells it apart."""
+        if not number or round(number, self.decimals) or self.decimals > _MOST_DECIMALS:
+            return self.bare(number, sign)
+        return f"{number:{sign}.{self.decimals + bool(round(number, self.decimals + 1))}f}"
 
     def amount(self, number: float, sign: str = "") -> str:
         return self.end(number, sign) + self.unit
@@ -106,15 +106,14 @@ class Figures:
         factor = 100 if is_share else 1
         first, second = Span.of(effect.first, factor), Span.of(effect.second, factor)
         difference = Span.of(effect.difference, factor, effect.alternative)
-        lift = effect.relative and Span.of(effect.relative, 100, effect.alternative)
+        lift = Span.of(effect.relative, 100, effect.alternative) if effect.relative else None
         if is_share:
             decimals = Digits.fitting(difference, least=1).decimals
             digits = Digits(decimals, "%"), Digits(decimals, " points")
         else:
             digits = (Digits.fitting(first, second, difference),) * 2
-        return cls(
-            first, second, difference, lift, *digits, Digits.fitting(lift or first, unit="%")
-        )
+        decimals = Digits.fitting(lift).decimals if lift and abs(lift.estimate) < 10 else 0
+        return cls(first, second, difference, lift, *digits, Digits(decimals, "%"))
 
 
 def format_pvalue(pvalue: float | None) -> str:

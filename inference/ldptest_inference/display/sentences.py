@@ -35,7 +35,7 @@ def statement(contrast: Contrast) -> list[str]:
 def people_it_would_take(contrast: Contrast, people: int) -> str | None:
     """How many would detect two smaller differences, as margins shrink with the root of people."""
     effect = contrast.effect and (contrast.effect.tested or contrast.effect)
-    if effect is None or effect.kind == "quantile" or _is_cut_off(effect):
+    if effect is None or effect.kind == "quantile" or _spans_everything(effect):
         return None
     figures = Figures.of(effect)
     tails = 2 if effect.alternative == "two-sided" else 1
@@ -57,7 +57,7 @@ def people_it_would_take(contrast: Contrast, people: int) -> str | None:
     )
 
 
-def _is_cut_off(effect: Effect) -> bool:
+def _spans_everything(effect: Effect) -> bool:
     """Intervals that span all that is possible hide how wide they would be."""
     first, second = effect.first, effect.second
     return (first.low, first.high) == (second.low, second.high) and (

@@ -36,11 +36,16 @@ def _aligned(lines: Sequence[Sequence[str]]) -> Iterator[str]:
 
 def table_text(table: Table) -> str:
     """Each interval stands under its estimate."""
-    lines = [table.headings]
-    for line in table.lines:
-        lines += [[cell.value for cell in line], [cell.interval for cell in line]]
-    # The blank line keeps the first column's width defined.
-    return "\n".join(_aligned([*lines, [""] * len(table.headings)]))
+    lines = [list(table.headings)]
+    for name, *cells in table.lines:
+        title = ": ".join(filter(None, name))
+        lines += [
+            [title, *(cell.value for cell in cells)],
+            ["", *(cell.interval for cell in cells)],
+        ]
+    if len(table.lines) == 1 and _width(lines[1][0]) > _LONGEST_NAME:
+        lines[0][0], lines[1][0] = lines[1][0], ""
+    return "\n".join(_aligned(lines))
 
 
 def plot_text(result: Result) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ldptest_inference.display.contrasts import Contrast, contrasts
 from ldptest_inference.display.digits import format_percent, format_pvalue
 from ldptest_inference.display.sentences import people_it_would_take, statement
-from ldptest_inference.result import Result, SubTest
+from ldptest_inference.result import Effect, Result, SubTest
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.study import Study
 
@@ -118,8 +118,21 @@ def effects_caption(result: Result) -> str:
     caption += f". The intervals have {format_percent(effects[0].confidence)} confidence"
     if adjustments := _adjustments(result):
         caption += f", allowing for all the {adjustments}"
-    tested = " The test compares the shares, and not the quantiles." if effects[0].tested else ""
-    return f"{caption}.{tested}"
+    caption += "."
+    if effects[0].tested:
+        caption += " The test compares the shares, and not the quantiles."
+    elif effects[0].kind == "share":
+        caption += " What is compared was picked where the groups seemed to differ most."
+    if any(map(_is_cut_off, effects)):
+        caption += (
+            " A group's noisy value is kept within what is possible, but the difference is not."
+        )
+    return caption
+
+
+def _is_cut_off(effect: Effect) -> bool:
+    gap, difference = effect.first.estimate - effect.second.estimate, effect.difference
+    return abs(gap - difference.estimate) > 1e-3 * (difference.high - difference.low)
 
 
 def question_of(study: Study) -> str:
