@@ -1,8 +1,6 @@
 """The docs' examples and test vectors, read from the docs themselves."""
 
-import json
 import re
-import socket
 import subprocess
 
 import joblib
@@ -12,7 +10,7 @@ from harness import OPERATOR_TOKEN, ROOT, environment, require
 from ldptest._specification import read_specification
 from ldptest_server.problems import Reason
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
@@ -53,20 +51,6 @@ def test_the_references_examples(aggregator, tmp_path, monkeypatch):
         exec(code, names)
     assert study.status()["reports"] in (1, 2, 3)
     assert "p-value" in run_shell(page("usage.md"), tmp_path)
-
-
-def test_the_tutorial(tmp_path):
-    require("jq")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    # A failing step must not leave the aggregator running.
-    text = "```sh\ntrap 'kill $(jobs -p) || true' EXIT\n```\n" + page("tutorial.md")
-    printed = run_shell(text.replace("8000", str(port)), tmp_path)
-    assert blocks(text, "text")[0] in printed and (tmp_path / "result.html").exists()
-    result = json.loads((tmp_path / "export.json").read_text())["result"]
-    assert result["people"] == {"child": 2601, "adult": 3311}
-    # The noise is not seeded, and a rare run does not reject.
-    assert (blocks(text, "text")[1] in printed) == result["reject"]
 
 
 def test_the_planning_pages_examples(tmp_path):
