@@ -87,11 +87,8 @@ def bounds_warnings(design: Design) -> Iterator[str]:
 def _closer_bounds(measure: Measure, pair: Pair) -> tuple[float, float]:
     """Round numbers that hold nearly all of both groups."""
     tails = [(1 - _HELD) / 2, (1 + _HELD) / 2]
-    ends = [
-        np.quantile(measure.values(each), tails, weights=each.weights, method="inverted_cdf")
-        for each in pair
-    ]
-    low, high = float(np.min(ends)), float(np.max(ends))
+    ends = [replace(measure, quantile=at, smooth=False).of(each) for at in tails for each in pair]
+    low, high = min(ends), max(ends)
     if low == high:
         return low, high
     step = 10 ** math.floor(math.log10((high - low) / 3))

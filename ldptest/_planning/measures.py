@@ -23,6 +23,8 @@ class Measure:
     scores: tuple[float, ...] = ()
     # None for a mean.
     quantile: float | None = None
+    # Spread ties out, so that a quantile moves smoothly with the weights.
+    smooth: bool = True
 
     def values(self, distribution: Distribution) -> Floats:
         """Its atoms, in the user's units."""
@@ -35,9 +37,10 @@ class Measure:
         values, weights = self.values(distribution), distribution.weights
         if self.quantile is None:
             return float(weights @ values)
+        if not self.smooth:
+            return float(np.quantile(values, self.quantile, weights=weights, method="inverted_cdf"))
         order = np.argsort(values)
         order = order[weights[order] > 0]
-        # Ties are spread out, so that a quantile moves smoothly with the weights.
         ranks = np.cumsum(weights[order]) - weights[order] / 2
         return float(np.interp(self.quantile, ranks, values[order]))
 

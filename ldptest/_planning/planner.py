@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ldptest._planning.advice import bounds_warnings, pilot_warnings
 from ldptest._planning.answer import Alternative, Plan
 from ldptest._planning.design import Design, rounded_distance
-from ldptest._planning.measures import measure_of
+from ldptest._planning.effects import Given
+from ldptest._planning.measures import Measure, measure_of
 from ldptest._simulation.engine import OnProgress, in_parallel
 from ldptest_inference.course import Course
 from ldptest_inference.procedures.catalogue import choose_method
@@ -80,7 +82,7 @@ def _needed(design: Design) -> Fields:
 
 
 def _smallest(design: Design) -> Fields:
-    pair, measure = design.smallest_shown(), measure_of(design.study())
+    pair, measure = design.smallest_shown(), _reported_measure(design)
     difference = float(f"{measure.difference(pair):.3g}") if pair and measure else None
     return {"smallest_distance": rounded_distance(pair), "smallest_difference": difference}
 
@@ -94,8 +96,14 @@ def _warnings(design: Design) -> Fields:
     return {"warnings": (*pilot_warnings(design), *bounds_warnings(design))}
 
 
+def _reported_measure(design: Design) -> Measure | None:
+    """A pilot's quantiles are its own values, even if ties make them equal."""
+    measure = measure_of(design.study())
+    return measure and replace(measure, smooth=not isinstance(design.effect, Given))
+
+
 def _in_units(design: Design) -> Fields:
-    measure, distance = measure_of(design.study()), design.effect.distance
+    measure, distance = _reported_measure(design), design.effect.distance
     if measure is None:
         return {}
     pair = design.effect.at(distance or 0)

@@ -10,7 +10,7 @@ from ldptest._simulation.distributions import Distribution
 from ldptest_protocol.columns import as_array, column_names
 from ldptest_protocol.domains import Categorical, Domain, as_numbers
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import as_label, is_missing, loosen
+from ldptest_protocol.labels import as_label, is_missing, loosen, natural_order
 from ldptest_protocol.limits import MAX_CATEGORIES
 from ldptest_protocol.model import Floats
 
@@ -76,7 +76,7 @@ def _aligned(
     spellings = {loosen(label): label for label in named}
     if spellings.keys() <= _TRUTH_VALUES:
         spellings = {"0": "0", "1": "1"}
-    found = sorted(spellings.values(), key=_natural_order)
+    found = sorted(spellings.values(), key=natural_order)
     if domain is None:
         if any(labels is None for labels, _ in tallies):
             raise InvalidInputError("give labels for every group, or give the categories")
@@ -100,10 +100,3 @@ def _aligned(
             numbers = np.bincount(encoded.values[kept], numbers[kept], index.size) + stand_in
         rows.append(numbers)
     return rows, domain
-
-
-def _natural_order(label: str) -> tuple[float, str]:
-    try:
-        return float(label), ""
-    except ValueError:
-        return np.inf, loosen(label)

@@ -88,6 +88,15 @@ def _plain_number(text: str) -> str:
     return _EXACT.to_sci_string(number.normalize(_EXACT)) if number else "0"
 
 
+def natural_order(label: str) -> tuple[float, str]:
+    """Numbers by size, and then words, whatever their spelling."""
+    key = loosen(label)
+    try:
+        return (float(key) if key[-1:].isdecimal() else math.inf), key
+    except ValueError:
+        return math.inf, key
+
+
 def without_thousands(folded: str) -> str:
     """Give "1234" for "1,234" or "1.234", and any other text as it is."""
     grouped = _THOUSANDS.fullmatch(folded)
