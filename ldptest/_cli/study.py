@@ -99,8 +99,8 @@ def close(operator: Operator, study_id: str, yes: bool, as_json: bool) -> None:
     else:
         then = progress.of_closing(before)
         note(f"Closing round {before.round}. {then.text}")
-        if then.is_inconclusive:
-            confirm("End the study as inconclusive?", yes, "nothing was closed")
+        if then.wastes_answers:
+            confirm("End the study, even as inconclusive?", yes, "nothing was closed")
         operator.close_round(study_id, before.round)
     operator.wait_for_round(study_id, before.round, _SECONDS_FOR_A_STEP)
     show_status(operator.status(study_id), as_json)

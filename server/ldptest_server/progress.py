@@ -9,14 +9,14 @@ from ldptest_server.status import LookStatus, RoundStatus, Status
 
 # With more rounds times groups than this, only the latest round is shown by group.
 MOST_TALLIES = 8
-_TOO_FEW = f"A test needs at least {FEWEST_REPORTS} reports from each group."
+_INCONCLUSIVE = "This ends the study as inconclusive."
 
 
 @dataclass(frozen=True)
 class Consequence:
     text: str
-    # Whether the study ends with no p-value, so that everyone answered for nothing.
-    is_inconclusive: bool = False
+    # Whether those who have answered will have spent their privacy for little or nothing.
+    wastes_answers: bool = False
 
 
 def is_open(status: Status) -> bool:
@@ -47,7 +47,8 @@ def look_outcome(status: Status, look: LookStatus) -> str:
 def of_closing(status: Status) -> Consequence:
     """What follows if the open round is closed now."""
     course, number = Course(status.study, status.method), status.round
-    goes_on = status.study.is_live and course.procedure.composes
+    scouting = course.schedule.stages[number - 1] < course.procedure.untested_stages
+    goes_on = course.procedure.composes and (status.study.is_live or scouting)
     if number == status.planned_rounds or not (goes_on or _suffice(status, status.rounds[-1:])):
         return of_ending(status)
     if any(look.round == number for look in status.looks):
@@ -63,19 +64,21 @@ def of_ending(status: Status) -> Consequence:
     """What follows if no more reports are taken."""
     course = Course(status.study, status.method)
     procedure, stages = course.procedure, course.schedule.stages
-    if procedure.composes:
-        tested = range(procedure.untested_stages, len(procedure.percents))
-        by_stage = [[r for r in status.rounds if stages[r.number - 1] == s] for s in tested]
-        if stages[status.round - 1] < procedure.untested_stages:
-            cause = "The reports so far only show where the values lie."
-        else:
-            cause = "" if any(_suffice(status, each) for each in by_stage) else _TOO_FEW
-    elif not _suffice(status, status.rounds[-1:]):
-        cause = f"Round {status.round} needs at least {FEWEST_REPORTS} reports from each group."
-    else:
-        cause = f"Method {status.method} needs every round." * (status.round < len(stages))
-    if cause:
-        return Consequence(f"{cause} This ends the study as inconclusive.", is_inconclusive=True)
+    if not _suffice(status, status.rounds if procedure.composes else status.rounds[-1:]):
+        what = "A test" if procedure.composes else f"Round {status.round}"
+        cause = f"{what} needs at least {FEWEST_REPORTS} reports from each group."
+        return Consequence(f"{cause} {_INCONCLUSIVE}", wastes_answers=True)
+    if not procedure.composes and status.round < len(stages):
+        cause = f"Method {status.method} needs every round."
+        return Consequence(f"{cause} {_INCONCLUSIVE}", wastes_answers=True)
+    tested = range(procedure.untested_stages, len(procedure.percents))
+    by_stage = [[each for each in status.rounds if stages[each.number - 1] == s] for s in tested]
+    if not any(_suffice(status, rounds) for rounds in by_stage):
+        return Consequence(
+            "The study then ends. Too few have answered its main question, so it will show little "
+            "or be inconclusive.",
+            wastes_answers=True,
+        )
     return Consequence("The study then ends, and the test runs on the reports so far.")
 
 

@@ -66,6 +66,13 @@ def test_closing_and_ending_foretell_whether_there_is_a_result(
     assert "Closing" not in run(command, study.id).stderr
 
 
+def test_an_empty_scouting_round_does_not_end_a_study(aggregator, run):
+    study = aggregator.create(9000, 9000, method="auto", protocol=2, domain={"bounds": [[0, 1e6]]})
+    done = run("close", study.id)
+    assert "Round 2 then opens" in done.stderr and "round: 2 of" in done.stdout
+    assert "Round 1, A" not in [label for label, _, _ in bars_of(status_of(study))]
+
+
 def test_status_shows_the_looks_so_far_and_the_next(aggregator, run):
     study = aggregator.create(60, 60, **LIVE | {"epsilon": 4.0, "looks": 3})
 

@@ -119,9 +119,7 @@ def effects_caption(result: Result) -> str:
     if adjustments := _adjustments(result):
         caption += f", allowing for all the {adjustments}"
     caption += "."
-    if effects[0].tested:
-        caption += " The test compares the shares, and not the quantiles."
-    elif effects[0].kind == "share":
+    if effects[0].kind == "share":
         caption += " What is compared was picked where the groups seemed to differ most."
     if any(map(_is_cut_off, effects)):
         caption += (
