@@ -60,7 +60,7 @@ def continuous() -> Iterator[Scenario]:
         "skew": densities(decay(0.08), decay(0.1)),
     }
     for name, pair in pairs.items():
-        yield Scenario(name, pair, (0.5, 1, 2))
+        yield Scenario(name, pair, (0.5, 1, 2, 4))
 
 
 def other_shapes() -> Iterator[Scenario]:

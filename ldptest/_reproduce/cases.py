@@ -60,7 +60,7 @@ class Case:
         )
         if self.method in BASELINES:
             setting = Setting(self.epsilon or math.inf, ALPHA, self.n_resamples, self.categories)
-            return _BaselineTrial(BASELINES[self.method], setting, pair, sizes)
+            return BaselineTrial(BASELINES[self.method], setting, pair, sizes)
         return trial_on(
             pair,
             sizes,
@@ -88,7 +88,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class _BaselineTrial:
+class BaselineTrial:
     baseline: Baseline
     setting: Setting
     pair: Pair
