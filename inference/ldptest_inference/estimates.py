@@ -106,7 +106,7 @@ def term_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
     domain = study.domain
     assert isinstance(domain, Continuous)
     sources: dict[tuple[int, int], list[tuple[Reports, float]]] = defaultdict(list)
-    for term, reports, gain in _term_columns(answered, study.epsilon):
+    for term, reports, gain in term_columns(answered, study.epsilon):
         if np.count_nonzero(term) == 1 and max(term) <= _HIGHEST_TERM_SHOWN:
             # From the term over its bound to a plain sine or cosine.
             plain_gain = gain * math.sqrt(2) / bound(domain.dimensions)
@@ -133,7 +133,7 @@ def term_estimates(study: Study, answered: Sequence[Answers]) -> list[Estimate]:
     return estimates
 
 
-def _term_columns(
+def term_columns(
     answered: Sequence[Answers], epsilon: float
 ) -> Iterator[tuple[Term, Reports, float]]:
     """Each bit that measures one term, with its sign's mean over the term's scaled value."""

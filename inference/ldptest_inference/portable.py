@@ -74,6 +74,12 @@ def exp(powers: ArrayLike) -> Floats:
     return np.asarray(np.ldexp(1 + 2 * odd / (even - odd), twos.astype(np.int32)))
 
 
+def softmax(logs: Floats) -> Floats:
+    weights = exp(logs - logs.max())
+    shares: Floats = weights / weights.sum()
+    return shares
+
+
 def log(positive: ArrayLike) -> Floats:
     """By the series of the inverse hyperbolic tangent, after taking out powers of two."""
     fraction, twos = np.frexp(np.asarray(positive, np.float64))

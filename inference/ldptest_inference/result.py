@@ -63,6 +63,10 @@ class Effect(Reply):
     confidence: float = Field(description="Of each interval.")
     alternative: Alternative = "two-sided"
     categories: tuple[str, ...] = Field(default=(), description="Those whose share is compared.")
+    axis: int | None = Field(default=None, description="That of the `ranges`.")
+    ranges: tuple[tuple[float | None, float | None], ...] = Field(
+        default=(), description="The values whose share is compared. Null is an open end."
+    )
     tested: "Effect | None" = Field(
         default=None, description="For a quantile: the share that the test itself compares."
     )

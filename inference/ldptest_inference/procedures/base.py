@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+import numpy as np
+
 from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_inference.permutation.reports import Reports
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.result import REVISION, Effect, Estimate
 from ldptest_protocol.domains import Categorical, Continuous
+from ldptest_protocol.model import Integers
 from ldptest_protocol.queries import Query
 from ldptest_protocol.rounds import Ask, share_of
 from ldptest_protocol.study import Study
@@ -139,6 +142,11 @@ def dimensions_of(study: Study) -> int:
 
 def joined(history: History) -> list[Answers]:
     return [answers for answered in history for answers in answered]
+
+
+def counts_of(answered: Sequence[Answers]) -> Integers:
+    """Indexed by (group, query, level)."""
+    return np.array([answers.reports.sums for answers in answered]).transpose(1, 0, 2)
 
 
 def people_in(answered: Sequence[Answers]) -> tuple[int, int]:

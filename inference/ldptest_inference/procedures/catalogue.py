@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ldptest_inference.procedures.auto import focused, mean, multiscale, scouted
+from ldptest_inference.procedures.auto import focused, mean, multiscale, scouted, shift
 from ldptest_inference.procedures.base import FEWEST_REPORTS, Procedure, round_sizes
 from ldptest_inference.procedures.paper import categorical, continuous
 from ldptest_protocol.domains import Categorical
@@ -33,7 +33,7 @@ CONTINUOUS: Methods = {
 CATEGORICAL_2: Methods = {"focused": focused.ComposingFocusedTest}
 CONTINUOUS_2: Methods = {"scouted": scouted.ScoutedTest, "one-round": scouted.SurveyTest}
 # Each of these questions has one method, of its own name.
-QUESTIONS: Methods = {"mean": mean.MeanTest}
+QUESTIONS: Methods = {"mean": mean.MeanTest, "shift": shift.ShiftTest}
 
 _OUR_OWN = ("subset", "focused", "multiscale", *CONTINUOUS_2, *QUESTIONS)
 _FEWEST_FOR_TWO_ROUNDS = 10
@@ -112,7 +112,7 @@ def build(study: Study, method: str) -> Procedure:
     if min(round_sizes(min(study.sizes), procedure.percents)) < FEWEST_REPORTS:
         raise InvalidInputError(
             f"groups: {min(study.sizes)} people are too few for the {len(procedure.percents)} "
-            f"rounds of method {method!r}; use more people or method 'noninteractive'"
+            f"rounds of method {method!r}; use more people or method 'auto'"
         )
     procedure.check()
     return procedure

@@ -17,11 +17,15 @@ from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, strata_test
 from ldptest_inference.permutation.strata import Scores, expected_counts
 from ldptest_inference.procedures.auto import walsh
-from ldptest_inference.procedures.base import Answers, History, dimensions_of
+from ldptest_inference.procedures.auto.regions import region_effect
+from ldptest_inference.procedures.auto.survey import Grid
+from ldptest_inference.procedures.auto.thresholds import Survey
+from ldptest_inference.procedures.base import Answers, History, counts_of, dimensions_of
 from ldptest_inference.procedures.two_stage import TwoStageTest, weighted_fisher
-from ldptest_inference.result import Estimate
+from ldptest_inference.result import Effect, Estimate
+from ldptest_inference.sliver import sliver_in_cells
 from ldptest_protocol.model import Floats, Integers
-from ldptest_protocol.queries import LevelQuery
+from ldptest_protocol.queries import CutsQuery, LevelQuery
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import exp_below
@@ -79,7 +83,7 @@ class MultiscaleTest(TwoStageTest):
     def asks(self, history: History) -> Sequence[Ask]:
         if not history:
             return self._design.asks
-        labels = (self._log_ratio(_counts(history[0])) > 0).astype(np.int64)
+        labels = (self._log_ratio(counts_of(history[0])) > 0).astype(np.int64)
         return [Ask(query=LevelQuery(levels=2, labels=labels.tolist(), bins=self._design.shape))]
 
     def test_first(self, history: History, resampling: Resampling) -> Outcome:
@@ -87,7 +91,7 @@ class MultiscaleTest(TwoStageTest):
         return strata_test(self.first_scores(history[0]), resampling, relabel)
 
     def first_scores(self, answered: Sequence[Answers]) -> Scores:
-        counts = _counts(answered)
+        counts = counts_of(answered)
         model = self._fit(counts)
         return Scores.rounded(counts, portable.dot(model.whitening, model.gradient))
 
@@ -98,7 +102,19 @@ class MultiscaleTest(TwoStageTest):
         return weighted_fisher(first, second)
 
     def estimates(self, history: History) -> Sequence[Estimate]:
-        return threshold_estimates(self.study, self._design, _counts(history[0]), self._gain)
+        if self.revision > 1:
+            return self._survey(history).estimates()
+        return threshold_estimates(self.study, self._design, counts_of(history[0]), self._gain)
+
+    def effect(self, history: History) -> Effect:
+        return region_effect(self.study, _as_cuts(history[1][0]), from_cuts=True)
+
+    def warnings(self, history: History) -> Sequence[str]:
+        return sliver_in_cells(self.study, self._survey(history))
+
+    def _survey(self, history: History) -> Survey:
+        grid = Grid([np.arange(1, bins) / bins for bins in self._design.shape])
+        return Survey(self.study, list(map(_as_cuts, history[0])), grid, "below")
 
     def _chances(self, masses: Floats) -> Floats:
         chances: Floats = self._gain * self._design.sum_by_level(masses) + self._other
@@ -110,8 +126,10 @@ class MultiscaleTest(TwoStageTest):
         step = _POOLED_STEP_SIZE * (1 + 2 * self._other / self._gain)
         logs = np.zeros(len(self._design.orders))
         for _ in range(_POOLED_STEPS):
-            logs += step * self._design.sum_by_cell(observed / self._chances(_softmax(logs)))
-        return (1 - _UNIFORM_FLOOR) * _softmax(logs) + _UNIFORM_FLOOR / logs.size
+            logs += step * self._design.sum_by_cell(
+                observed / self._chances(portable.softmax(logs))
+            )
+        return (1 - _UNIFORM_FLOOR) * portable.softmax(logs) + _UNIFORM_FLOOR / logs.size
 
     def _fit(self, counts: Integers) -> _Model:
         """Round two's question and round one's test need the same model, so the last is kept."""
@@ -141,21 +159,17 @@ class MultiscaleTest(TwoStageTest):
         pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
         prior = 1 / self._roughness / (1 / self._roughness).sum()
         log_odds = portable.log(prior / math.sqrt(1 + _SPIKE_VARIANCE)) + pull * mean / 2
-        mean += model.solve(_softmax(np.append(log_odds, 0))[:-1] * pull)
+        mean += model.solve(portable.softmax(np.append(log_odds, 0))[:-1] * pull)
         ratio = portable.dot(mean, self._features) - portable.dot(mean, model.centres)
         # A cell whose ratio is zero by symmetry is not left to rounding error.
         return np.round(ratio, 12)
 
 
-def _counts(answered: Sequence[Answers]) -> Integers:
-    """Indexed by (group, query, level)."""
-    return np.array([answers.reports.sums for answers in answered]).transpose(1, 0, 2)
-
-
-def _softmax(logs: Floats) -> Floats:
-    weights = portable.exp(logs - logs.max())
-    shares: Floats = weights / weights.sum()
-    return shares
+def _as_cuts(answers: Answers) -> Answers:
+    query = answers.query
+    assert isinstance(query, LevelQuery)
+    cuts = [(np.arange(1, bins) / bins).tolist() for bins in query.bins]
+    return Answers(CutsQuery(levels=query.levels, labels=query.labels, cuts=cuts), answers.reports)
 
 
 def _cosines(orders: Integers, bins: int) -> Floats:

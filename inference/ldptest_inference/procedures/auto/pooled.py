@@ -4,28 +4,35 @@ Relabelling the groups changes none of this, so a test may lean on it freely.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, groupby
 from typing import Self
 
 import numpy as np
 
 from ldptest_inference import portable
 from ldptest_inference.procedures.auto.axis import Axis, interpolate
-from ldptest_inference.procedures.base import Answers
+from ldptest_inference.procedures.base import Answers, counts_of
 from ldptest_protocol.model import Floats
 from ldptest_protocol.queries import CutsQuery
 
 # The values that a share may take in the fit. They are closer together in the tails.
-_STEPS = np.arange(64) / 63
+_STEPS = np.arange(48) / 47
 _SHARES = _STEPS * _STEPS * (3 - 2 * _STEPS)
+_GAPS = np.gradient(_SHARES)
 # The prior's odds that nobody lies between two neighbouring cuts, against any one other share.
 _EMPTY_ODDS = 3.0
 # No one cut can rule a share out, as answers may conflict.
 _LEAST_LIKELIHOOD = 1e-30
 
+# The ranks that mark the bulk of the values. Further out, a quantile is mostly noise, so the
+# tails are taken to reach this much further again from the median.
+_BULK, _BEYOND = np.array([0.15, 0.5, 0.85]), 1.3
 # A crowd is just below a number if it is within this part of the spread of the values.
 _TIE_REACH = 0.01
+# How far a straight line may lie from the fit.
+_STRAY = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,49 +43,53 @@ class Readings:
     # Indexed by (group, cut): an unbiased count of such people, out of those who were asked.
     below: Floats
     asked: Floats
-    # The same sum of the largest variance that one person's answer can have.
+    # The variance of that count.
     variance: Floats
 
     @classmethod
-    def of(cls, answered: Sequence[Answers], axis: int, epsilon: float) -> Self:
+    def of(cls, answered: Sequence[Answers], axis: int, epsilon: float, near: float = 0.5) -> Self:
+        """Variances are those of a cut whose share is `near`."""
+        asked = (answers for answers in answered if cuts_query(answers).cuts[axis])
         cuts: list[float] = []
-        columns = [np.empty((3, 2, 0))]
-        for answers in answered:
-            query = answers.query
-            assert isinstance(query, CutsQuery)
-            if along := query.cuts[axis]:
-                own, other = query.rates(epsilon)
-                counts, gain = answers.reports.sums, own - other
-                column = np.empty((3, 2, len(along)))
-                column[1] = asked = counts.sum(axis=1, keepdims=True)
-                column[0] = (counts - other * asked).cumsum(axis=1)[:, : len(along)] / gain
-                column[2] = asked / (4 * gain * gain)
-                cuts += along
-                columns.append(column)
+        blocks = [np.empty((6, 0))]
+        for levels, run in groupby(asked, lambda answers: answers.query.width):
+            alike = list(run)
+            along = [cuts_query(answers).cuts[axis] for answers in alike]
+            own, other = cuts_query(alike[0]).rates(epsilon)
+            counts, gain = counts_of(alike), own - other
+            people, noise = counts.sum(axis=2, keepdims=True), other * np.arange(1, levels + 1)
+            columns, chance = np.empty((3, *counts.shape)), noise + gain * near
+            columns[0], columns[1] = (counts.cumsum(axis=2) - noise * people) / gain, people
+            columns[2] = people * (chance * (1 - chance) / (gain * gain))
+            is_cut = np.arange(levels) < np.array(list(map(len, along)))[:, None]
+            blocks.append(columns[..., is_cut].reshape(6, -1))
+            cuts.extend(chain.from_iterable(along))
         distinct, place = np.unique(np.array(cuts), return_inverse=True)
-        rows = np.concatenate(columns, axis=2).reshape(6, len(cuts))
-        sums = np.array([np.bincount(place, row, len(distinct)) for row in rows], np.float64)
-        return cls(distinct, *sums.reshape(3, 2, len(distinct)))
+        sums = [np.bincount(place, row) for row in np.concatenate(blocks, axis=1)]
+        return cls(distinct, *np.array(sums, np.float64).reshape(3, 2, len(distinct)))
 
-    def fit(self, groups: slice = slice(None)) -> Floats:
-        """Each share's posterior mean, if all rising sequences are alike but for `_EMPTY_ODDS`."""
+    def fit(self) -> Floats:
+        """The pooled share at each cut, as a posterior mean.
+
+        Beforehand, all rising sequences of `_SHARES` are alike but for `_EMPTY_ODDS`.
+        """
         below, asked, variance = (
-            each[groups].sum(axis=0)[:, None] for each in (self.below, self.asked, self.variance)
+            each.sum(axis=0)[:, None] for each in (self.below, self.asked, self.variance)
         )
-        # However many were asked, the truth may lie between two of the fit's shares.
-        slack = np.maximum(variance, 1) + np.square(asked / len(_SHARES))
+        # However many were asked, the truth may lie between two of the shares.
+        slack = np.maximum(variance, 1) + np.square(asked * (_GAPS / 2))
         misfit = np.square(below - asked * _SHARES) / (2 * slack)
         likelihood = portable.exp(misfit.min(axis=1, keepdims=True) - misfit) + _LEAST_LIKELIHOOD
         # The forward pass, and beside it the backward one as its mirror image.
         both = np.stack([likelihood, likelihood[::-1, ::-1]], axis=1)
-        reached, before = np.tile(1.0 * (_SHARES == 0), (2, 1)), np.empty_like(both)
-        for index, step in enumerate(both):
+        reached, before = np.zeros((2, len(_SHARES))), np.empty_like(both)
+        reached[:, 0] = 1
+        for ahead, step in zip(before, both, strict=True):
             rising = reached.cumsum(axis=1)
-            before[index] = (rising + _EMPTY_ODDS * reached) / rising[:, -1:]
-            reached = before[index] * step
-        posterior = before[:, 0] * likelihood * before[::-1, 1, ::-1]
-        means: Floats = (posterior * _SHARES).sum(axis=1) / posterior.sum(axis=1)
-        return np.maximum.accumulate(means)
+            np.divide(rising + _EMPTY_ODDS * reached, rising[:, -1:], out=ahead)
+            reached = ahead * step
+        chances = before[:, 0] * likelihood * before[::-1, 1, ::-1]
+        return np.maximum.accumulate((chances * _SHARES).sum(axis=1) / chances.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -94,11 +105,40 @@ class Curve:
         in_prior = interpolate(self.cuts, *self.axis.prior)
         return np.concatenate([[0], in_prior, [1]]), np.concatenate([[0], self.shares, [1]])
 
-    def shares_at(self, positions: Floats) -> Floats:
+    def straightened(self) -> Self:
+        """With straight lines wherever the shares stray little from them (Douglas and Peucker).
+
+        Noise would otherwise bend an even grid, and blur any fine pattern across it.
+        """
+        cuts = np.concatenate([[0], self.cuts, [1]])
+        shares = np.concatenate([[0], self.shares, [1]])
+        stretches = [(0, len(cuts) - 1)]
+        while stretches:
+            start, end = stretches.pop()
+            inner, rise = slice(start + 1, end), shares[end] - shares[start]
+            if end - start > 1 and cuts[start] < cuts[end]:
+                part = (cuts[inner] - cuts[start]) / (cuts[end] - cuts[start])
+                line = shares[start] + rise * part
+                stray = np.abs(shares[inner] - line)
+                if stray.max() <= _STRAY:
+                    shares[inner] = line
+                else:
+                    bend = start + 1 + int(stray.argmax())
+                    stretches += [(start, bend), (bend, end)]
+        return replace(self, shares=np.maximum.accumulate(shares[1:-1]))
+
+    def widened(self, weight: float) -> Self:
+        """Mixed with an even spread over the bulk of the values, which gives long tails room."""
+        low, middle, high = self.quantiles(_BULK).tolist()
+        ends = np.clip([low - _BEYOND * (middle - low), high + _BEYOND * (high - middle)], 0, 1)
+        if ends[0] >= ends[1]:
+            return self
+        cuts = np.union1d(self.cuts, ends[(ends > 0) & (ends < 1)])
         knots, shares = self._knots
-        # A cut at the lower bound has those who lie on it.
-        start = int(knots[1] == 0)
-        return interpolate(interpolate(positions, *self.axis.prior), knots[start:], shares[start:])
+        own = interpolate(interpolate(cuts, *self.axis.prior), knots, shares)
+        own[np.searchsorted(cuts, self.cuts)] = self.shares
+        even = np.clip((cuts - ends[0]) / (ends[1] - ends[0]), 0, 1)
+        return type(self)(self.axis, cuts, (1 - weight) * own + weight * even)
 
     def quantiles(self, ranks: Floats) -> Floats:
         knots, shares = self._knots
@@ -112,9 +152,14 @@ class Curve:
         """
         starts, ends = self.quantiles(np.array([ranks - slack, ranks + slack]))
         if ties:
-            low, high = self.quantiles(np.array([0.15, 0.85]))
+            low, _, high = self.quantiles(_BULK)
             reach = np.minimum(
                 _TIE_REACH * (high - low), 3 * _TIE_REACH * np.abs(ends - self.axis.zero)
             )
             ends = np.minimum(np.maximum(ends, starts + reach), 1)
         return sorted(map(self.axis.round_cut, starts.tolist(), ends.tolist()))
+
+
+def cuts_query(answers: Answers) -> CutsQuery:
+    assert isinstance(answers.query, CutsQuery)
+    return answers.query

@@ -15,9 +15,9 @@ from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import strata_test
 from ldptest_inference.permutation.strata import Scores, expected_counts
 from ldptest_inference.procedures.auto import walsh
-from ldptest_inference.procedures.auto.pooled import Curve
-from ldptest_inference.procedures.auto.survey import Grid, counts_of, cuts_query
-from ldptest_inference.procedures.base import Answers
+from ldptest_inference.procedures.auto.pooled import cuts_query
+from ldptest_inference.procedures.auto.survey import Grid
+from ldptest_inference.procedures.base import Answers, counts_of
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import CutsQuery
 
@@ -33,17 +33,17 @@ _COSINE = math.sqrt(2) * portable.cos_pi(np.arange(2 * _RANK_STEPS), _RANK_STEPS
 
 
 class RankModel:
-    """`answered` are queries with as many levels each, and `curves` a first guess at each axis."""
+    """`answered` are the scouts' queries and the survey's, which all have as many levels."""
 
     def __init__(
         self,
         answered: Sequence[Answers],
-        grid: Grid,
-        curves: Sequence[Curve],
+        survey: Grid,
         epsilon: float,
         information: float,
         resolution: int,
     ) -> None:
+        grid, guess = survey.without_empty_cells()
         self.grid, self._counts = grid, counts_of(answered)
         self._relabel = answered[0].reports.relabel_strata
         own, self._other = cuts_query(answered[0]).rates(epsilon)
@@ -53,7 +53,7 @@ class RankModel:
         self._places = np.array([grid.levels_in(cuts_query(answers)) for answers in answered])
         self._places += levels * np.arange(queries)[:, None]
         # The pooled share of each cell.
-        self.masses = self._fit_masses(curves)
+        self.masses = self._fit_masses(guess)
         self._roughness, features = _features(grid, self.masses, resolution)
         variance = 1 / (self._roughness * np.sqrt(self._roughness))
         deviation = np.sqrt(variance / variance.sum() * _PRIOR_SIGNAL / information)
@@ -87,7 +87,7 @@ class RankModel:
         pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
         prior = 1 / self._roughness / (1 / self._roughness).sum()
         log_odds = portable.log(prior / math.sqrt(1 + _SPIKE_VARIANCE)) + pull * mean / 2
-        mean += self._solve(_softmax(np.append(log_odds, 0))[:-1] * pull)
+        mean += self._solve(portable.softmax(np.append(log_odds, 0))[:-1] * pull)
         return portable.dot(mean, self._changes)
 
     def scores_for(self, query: CutsQuery, epsilon: float) -> Floats:
@@ -106,19 +106,14 @@ class RankModel:
         sums = np.bincount(self._places.ravel(), each, self._counts[0].size)
         return self._gain * sums + self._other
 
-    def _fit_masses(self, curves: Sequence[Curve]) -> Floats:
+    def _fit_masses(self, masses: Floats) -> Floats:
         """A few steps of mirror ascent on the likelihood. Stopping early smooths it."""
-        marginals = [
-            np.diff(curve.shares_at(cuts), prepend=0, append=1)
-            for curve, cuts in zip(curves, self.grid.cuts, strict=True)
-        ]
-        masses: Floats = np.maximum(reduce(np.multiply.outer, marginals).ravel(), 1e-12)
         pooled = self._counts.sum(axis=0).ravel()
         observed = pooled / max(pooled.sum(), 1)
         step = _POOLED_STEP_SIZE * (1 + 2 * self._other / self._gain)
         for _ in range(_POOLED_STEPS):
             slope = (observed / self._chances(masses))[self._places].sum(axis=0)
-            masses = masses * _softmax(np.minimum(step * (slope - slope.mean()), 2))
+            masses = masses * portable.softmax(np.minimum(step * (slope - slope.mean()), 2))
             masses /= masses.sum()
         return masses
 
@@ -145,9 +140,3 @@ def _smoothest(shape: tuple[int, ...], resolution: int) -> tuple[Integers, Float
     count = min(2 * resolution * min(len(shape), 2), len(orders) - 1)
     smooth = roughness <= np.sort(roughness)[count - 1]
     return orders[smooth], roughness[smooth]
-
-
-def _softmax(logs: Floats) -> Floats:
-    weights = portable.exp(logs - logs.max())
-    shares: Floats = weights / weights.sum()
-    return shares

@@ -4,21 +4,28 @@ The set is the upper half of the query's levels, so the query alone says what wa
 """
 
 from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
-from ldptest_inference.effects import value_name
+from ldptest_inference.effects import effect_of, share_limits, value_name
 from ldptest_inference.procedures.auto.axis import Axis, axes_of, digits_in, written
+from ldptest_inference.procedures.auto.pooled import cuts_query
 from ldptest_inference.procedures.auto.survey import Grid
-from ldptest_protocol.model import Bits, Floats
+from ldptest_inference.procedures.base import Answers
+from ldptest_inference.result import Effect
+from ldptest_protocol.model import Bits, Floats, Integers
 from ldptest_protocol.queries import CutsQuery
 from ldptest_protocol.study import Study
 
 # A simpler set is preferred if it keeps this much of the expected difference.
-_RANGE_KEEPS, _THRESHOLD_KEEPS = 0.85, 0.9
+_RANGE_KEEPS, _THRESHOLD_KEEPS = 0.88, 0.9
 # And a rounder end, if it keeps this much.
 _ROUNDER_KEEPS = 0.98
 _MOST_RANGES_NAMED = 3
+# The part of its cells by which a region must change along an axis, for that to be worth saying.
+_CLEAR_LEANING = 0.25
 
 
 def choose_region(grid: Grid, axes: Sequence[Axis], difference: Floats) -> Bits:
@@ -71,32 +78,67 @@ def region_query(grid: Grid, region: Bits, sharper: Bits | None) -> CutsQuery:
     return CutsQuery(levels=2 if sharper is None else 4, labels=levels.ravel().tolist(), cuts=cuts)
 
 
-def _changes(cells: np.ndarray, axis: int) -> Bits:
+def _changes(cells: Bits | Integers, axis: int) -> Bits:
     """Whether anything changes at each cut of an axis."""
     slices = np.moveaxis(cells, axis, 0).reshape(cells.shape[axis], -1)
     changes: Bits = (slices[1:] != slices[:-1]).any(axis=1)
     return changes
 
 
-def name_region(study: Study, query: CutsQuery) -> tuple[str, bool]:
-    """A phrase for the query's set or, if that is plainer, for the rest; and which it is."""
+def region_effect(study: Study, answers: Answers, *, from_cuts: bool = False) -> Effect:
+    """The share in the query's set or, if that is plainer to name, in the rest.
+
+    With `from_cuts`, a value that equals a cut lies above it, as on a grid of equal bins.
+    """
+    query, reports = cuts_query(answers), answers.reports
     inside = (2 * np.array(query.labels) >= query.levels).reshape(query.shape)
     varying = [axis for axis in range(inside.ndim) if _changes(inside, axis).any()]
-    if len(varying) != 1:
-        names = " and ".join(value_name(study, axis) for axis in varying or range(inside.ndim))
-        return f"{names} in the region that the earlier answers pointed to", False
-    (index,) = varying
-    axis = axes_of(study)[index]
-    ends = [
-        written(axis.value(cut))
-        for cut in np.array(query.cuts[index])[_changes(inside, index)].tolist()
+    described: dict[str, Any]
+    is_rest = len(varying) == 1 and inside.flat[0]
+    if len(varying) == 1:
+        (axis,) = varying
+        ranges = _ranges(axes_of(study)[axis], np.array(query.cuts[axis])[_changes(inside, axis)])
+        words = ("from", "to below") if from_cuts else ("above", "and up to")
+        phrase = f"{value_name(study, axis)} {_name_ranges(ranges, *words)}"
+        described = {"label": f"the share with {phrase}", "axis": axis, "ranges": ranges}
+    else:
+        described = {
+            "label": "the share in the region that the earlier answers pointed to",
+            "note": _outline(study, inside, varying),
+        }
+    half, (own, other) = query.levels // 2, query.rates(study.epsilon)
+    ones = (reports.sums[:, :half] if is_rest else reports.sums[:, half:]).sum(axis=1)
+    limits = share_limits(ones, reports.sizes, own + (half - 1) * other, half * other)
+    return effect_of(study, limits, kind="share", **described)
+
+
+def _ranges(axis: Axis, cuts: Floats) -> tuple[tuple[float, float | None], ...]:
+    """Every other stretch between the cuts, leaving out the lowest."""
+    ends = list(map(axis.value, cuts))
+    return tuple(zip_longest(ends[::2], ends[1::2]))
+
+
+def _name_ranges(ranges: Sequence[tuple[float, float | None]], starts: str, ends: str) -> str:
+    names = [
+        f"{starts} {written(low)}" + ("" if high is None else f" {ends} {written(high)}")
+        for low, high in ranges
     ]
-    # The named set leaves out the lowest values, so its ends pair up.
-    ranges = [
-        f"above {ends[start]}" + "".join(f" and up to {end}" for end in ends[start + 1 : start + 2])
-        for start in range(0, len(ends), 2)
-    ]
-    more = len(ranges) - _MOST_RANGES_NAMED
-    if more > 0:
-        ranges[_MOST_RANGES_NAMED:] = [f"in {more} higher range{'s' * (more > 1)}"]
-    return f"{value_name(study, index)} {', or '.join(ranges)}", bool(inside.flat[0])
+    if starts == "from" and ranges[-1][1] is None:
+        names[-1] += " up"
+    if (more := len(names) - _MOST_RANGES_NAMED) > 0:
+        names[_MOST_RANGES_NAMED:] = [f"in {more} higher range{'s' * (more > 1)}"]
+    return ", or ".join(names)
+
+
+def _outline(study: Study, inside: Bits, varying: Sequence[int]) -> str | None:
+    """Where along each axis a region of several axes has most of its cells."""
+    leanings = []
+    for axis in varying:
+        filled = np.moveaxis(inside, axis, 0).reshape(inside.shape[axis], -1).mean(axis=1)
+        low, middle, high = filled[0], filled[len(filled) // 2], filled[-1]
+        if max(low, middle, high) - min(low, middle, high) >= _CLEAR_LEANING:
+            outer = "high" if high > low else "low"
+            both = min(low, high) - middle >= _CLEAR_LEANING / 2
+            side = "middling" if middle > max(low, high) else "extreme" if both else outer
+            leanings.append(f"{side} {value_name(study, axis)}")
+    return f"The region leans to {', and to '.join(leanings)}." if leanings else None

@@ -12,27 +12,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ldptest_inference.effects import effect_of, share_limits
 from ldptest_inference.permutation.outcome import Outcome, Resampling, resamples_for
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.permutation.statistics import mean_test
 from ldptest_inference.procedures.auto import regions
+from ldptest_inference.procedures.auto.pooled import cuts_query
 from ldptest_inference.procedures.auto.rank_model import RankModel
 from ldptest_inference.procedures.auto.scouting import Scouting, bits_for, information_in
-from ldptest_inference.procedures.auto.survey import Grid, cuts_query, survey_asks
-from ldptest_inference.procedures.auto.thresholds import (
-    clearest_effect,
-    estimates_at,
-    thresholds_in,
-)
+from ldptest_inference.procedures.auto.survey import Grid, survey_asks
+from ldptest_inference.procedures.auto.thresholds import Survey
 from ldptest_inference.procedures.base import Finding, History, Procedure, can_test, joined
 from ldptest_inference.procedures.two_stage import TwoStageTest, weighted_fisher_or_first
 from ldptest_inference.result import Effect, Estimate
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
 
-# The last round's share of all the people, and the least part of the rest that the survey gets.
-_LAST_SHARE, _LEAST_SURVEY_PERCENT = 0.42, 45
+# The last round's share of all the people. When they are plenty, the differences in reach include
+# fine ones, which are harder to find than to confirm.
+_LAST_SHARES, _PLENTY = (0.44, 0.33), 3000
+_LEAST_SURVEY_PERCENT = 45
 # From this epsilon on, four levels say more than one bit does about a known difference.
 _EPSILON_FOR_LEVELS = 3
 _SCORE_STEPS = 1000
@@ -69,11 +67,14 @@ class SurveyTest(Procedure):
         return Finding(outcome.pvalue, outcome)
 
     def estimates(self, history: History) -> Sequence[Estimate]:
-        return estimates_at(self.study, thresholds_in(self.study, history[self._scouting.rounds]))
+        return self._survey(history).estimates()
 
     def effect(self, history: History) -> Effect:
-        survey = history[self._scouting.rounds]
-        return clearest_effect(self.study, thresholds_in(self.study, survey))
+        return self._survey(history).clearest_effect()
+
+    def _survey(self, history: History) -> Survey:
+        answered = history[self._scouting.rounds]
+        return Survey(self.study, answered, Grid.of(answered))
 
     def _model(self, history: History) -> RankModel:
         """The last question and the first test need the same model, so the latest is kept."""
@@ -83,8 +84,7 @@ class SurveyTest(Procedure):
         if fitted is None or fitted[0] != seen:
             model = RankModel(
                 answered,
-                Grid.of(history[self._scouting.rounds]).without_empty_cells(),
-                self._scouting.curves(history),
+                Grid.of(history[self._scouting.rounds]),
                 self.study.epsilon,
                 self._information,
                 self._resolution,
@@ -96,7 +96,9 @@ class SurveyTest(Procedure):
 class ScoutedTest(TwoStageTest, SurveyTest):
     def __init__(self, study: Study) -> None:
         super().__init__(study, scouting := Scouting(study))
-        survey = max(_LEAST_SURVEY_PERCENT, round(100 - 100 * _LAST_SHARE / (1 - scouting.share)))
+        most, least = _LAST_SHARES
+        last = most + (least - most) * min(1, self._information / _PLENTY)
+        survey = max(_LEAST_SURVEY_PERCENT, round(100 - 100 * last / (1 - scouting.share)))
         self.percents = (*scouting.percents, survey, 100)
 
     def asks(self, history: History) -> Sequence[Ask]:
@@ -128,10 +130,4 @@ class ScoutedTest(TwoStageTest, SurveyTest):
     def effect(self, history: History) -> Effect:
         if len(history) <= self.pooled_stages or not can_test(history[-1]):
             return super().effect(history)
-        (answers,) = history[-1]
-        query, reports = cuts_query(answers), answers.reports
-        phrase, is_rest = regions.name_region(self.study, query)
-        half, (own, other) = query.levels // 2, query.rates(self.study.epsilon)
-        ones = (reports.sums[:, :half] if is_rest else reports.sums[:, half:]).sum(axis=1)
-        limits = share_limits(ones, reports.sizes, own + (half - 1) * other, half * other)
-        return effect_of(self.study, limits, kind="share", label=f"the share with {phrase}")
+        return regions.region_effect(self.study, history[-1][0])

@@ -74,18 +74,18 @@ class Scouting:
                 # Many values are exactly zero or the least allowed, and no other cut would tell.
                 for special in [curve.axis.zero, 0.0][: count // 3]:
                     cuts[int(np.abs(np.array(cuts) - special).argmin())] = special
-            asks += self.sorting(axis, cuts, self._queries)
+            asks += self.sorting(axis, cuts, self._queries, self._levels)
         return asks
 
     def sorting(
-        self, axis: int, cuts: Sequence[float], queries: int, weight: float = 1
+        self, axis: int, cuts: Sequence[float], queries: int, levels: int, weight: float = 1
     ) -> list[Ask]:
         """Queries that take turns at the rising `cuts`, and sort the people between their own."""
         asks = []
         for first in range(queries):
             along = sorted(set(cuts[first::queries]))
             query = CutsQuery(
-                levels=self._levels,
+                levels=levels,
                 labels=range(len(along) + 1),
                 cuts=[along if index == axis else () for index in range(len(self.axes))],
             )

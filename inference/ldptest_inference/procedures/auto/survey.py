@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 from typing import Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ldptest_inference.procedures.auto import walsh
 from ldptest_inference.procedures.auto.axis import is_hair_below, just_above
-from ldptest_inference.procedures.auto.pooled import Curve
+from ldptest_inference.procedures.auto.pooled import Curve, cuts_query
 from ldptest_inference.procedures.base import Answers
 from ldptest_protocol.model import Floats, Integers
 from ldptest_protocol.queries import CutsQuery, LevelQuery
@@ -19,15 +19,17 @@ from ldptest_protocol.rounds import Ask
 # Cells along an axis, by dimension.
 _BINS = {1: 64, 2: 16, 3: 8, 4: 4, 5: 4, 6: 4}
 _SLOTS = 32
+# The part of the cells that is spread evenly over the values, and not over their ranks.
+_EVEN_PART = 0.3
+# A cut above this counts as the upper bound.
 _TOP = 1 - 2.0**-40
-_DECAY = 1.0
 
 
 @lru_cache(maxsize=16)
 def _design(dimensions: int, bits: int, resolution: int) -> walsh.Design:
     shape = (_BINS[dimensions],) * dimensions
     _, roughness = walsh.functions_on(shape)
-    priority = 1 / (roughness**_DECAY * (1 + np.square(np.square(roughness / resolution))))
+    priority = 1 / (roughness * (1 + np.square(np.square(roughness / resolution))))
     return walsh.design_by_priority(shape, priority, bits, _SLOTS * min(dimensions, 2))
 
 
@@ -35,19 +37,26 @@ def survey_asks(curves: Sequence[Curve], bits: int, resolution: int) -> list[Ask
     """Queries of `bits` signs each, on cells that hold about equal shares of the people."""
     design = _design(len(curves), bits, resolution)
     bins = design.shape[0]
-    grid = [
-        _parted(curve.round_cuts(np.arange(1, bins) / bins, 0.5 / bins, ties=True))
-        for curve in curves
-    ]
-    asks = []
+    grid = [_cuts_along(curve, bins) for curve in curves]
+    asks: list[Ask] = []
     for ask in design.asks:
         plain = ask.query
         assert isinstance(plain, LevelQuery)
-        strides = [bins // count for count in plain.bins]
+        labels, strides = plain.labels, [bins // count for count in plain.bins]
+        if not asks:
+            # The first query shows the whole grid, on which the last question is then chosen.
+            fine = np.kron(np.reshape(labels, plain.bins), np.ones(strides, np.int64))
+            labels, strides = tuple(fine.ravel().tolist()), [1] * len(grid)
         cuts = [along[stride - 1 :: stride] for along, stride in zip(grid, strides, strict=True)]
-        query = CutsQuery(levels=plain.levels, labels=plain.labels, cuts=cuts)
+        query = CutsQuery(levels=plain.levels, labels=labels, cuts=cuts)
         asks.append(Ask(query=query, weight=ask.weight))
     return asks
+
+
+def _cuts_along(curve: Curve, bins: int) -> list[float]:
+    if curve.cuts.size:
+        curve = curve.straightened().widened(_EVEN_PART)
+    return _parted(curve.round_cuts(np.arange(1, bins) / bins, 0.5 / bins, ties=True))
 
 
 def _parted(cuts: list[float]) -> list[float]:
@@ -68,8 +77,7 @@ class Grid:
 
     @classmethod
     def of(cls, survey: Sequence[Answers]) -> Self:
-        by_axis = zip(*(cuts_query(answers).cuts for answers in survey), strict=True)
-        return cls([np.array(max(cuts, key=len)) for cuts in by_axis])
+        return cls([np.array(along) for along in cuts_query(survey[0]).cuts])
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -86,11 +94,19 @@ class Grid:
             levels = levels.take(np.array(along).searchsorted(tops), axis)
         return levels.ravel()
 
-    def without_empty_cells(self) -> Self:
-        def distinct(cuts: list[float]) -> Floats:
-            return np.array([b for a, b in pairwise([-1, *cuts]) if not is_hair_below(a, b)])
-
-        return type(self)([distinct(along.tolist()) for along in self.cuts])
+    def without_empty_cells(self) -> tuple[Self, Floats]:
+        """Also each cell's share of the people, if the survey's cuts were true quantiles."""
+        kept = [
+            np.flatnonzero([not is_hair_below(*pair) for pair in pairwise([-1, *along.tolist()])])
+            for along in self.cuts
+        ]
+        # Equal cuts mean that many people lie on the first of them.
+        ranks = [
+            np.append(at[1:], [size - 1, size]) / size
+            for at, size in zip(kept, self.shape, strict=True)
+        ]
+        shares = reduce(np.multiply.outer, [np.diff(each, prepend=0) for each in ranks]).ravel()
+        return type(self)([along[at] for along, at in zip(self.cuts, kept, strict=True)]), shares
 
     def marginal(self, cells: Floats, axis: int) -> Floats:
         others = tuple(other for other in range(len(self.shape)) if other != axis)
@@ -101,13 +117,3 @@ class Grid:
         """From a number for each step of an axis, in the last place, to one for each cell."""
         places = np.indices(self.shape, sparse=True)[axis]
         return along[..., np.broadcast_to(places, self.shape).ravel()]
-
-
-def cuts_query(answers: Answers) -> CutsQuery:
-    assert isinstance(answers.query, CutsQuery)
-    return answers.query
-
-
-def counts_of(answered: Sequence[Answers]) -> Integers:
-    """Indexed by (group, query, level)."""
-    return np.array([answers.reports.sums for answers in answered]).transpose(1, 0, 2)

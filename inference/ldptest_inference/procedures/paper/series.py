@@ -11,6 +11,7 @@ import numpy as np
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_inference.procedures.base import HALVES, Answers, History, SingleTest, round_sizes
+from ldptest_inference.sliver import sliver_in_terms
 from ldptest_protocol import basis
 from ldptest_protocol.basis import Term
 from ldptest_protocol.errors import InvalidInputError
@@ -38,7 +39,7 @@ class SeriesTest(SingleTest, ABC):
         self.bound = basis.bound(len(terms[0]))
 
     def warnings(self, history: History) -> Sequence[str]:
-        return (_PERIODIC,)
+        return (_PERIODIC, *sliver_in_terms(self.study, history[0]))
 
     def _require(self, people: int, purpose: str) -> None:
         """Refuse unless the smaller group gives this test `people` in its first round."""
