@@ -3,6 +3,7 @@
 import logging
 import random
 import sys
+from itertools import product
 from unittest import mock
 
 import pytest
@@ -16,6 +17,7 @@ from ldptest_client._table.cells import Cells
 from ldptest_client._table.columns import id_column, number_column
 from ldptest_client._table.formats import delimited
 from ldptest_client._table.formats.plain import read_plain
+from ldptest_client._table.layout import Wanted
 from ldptest_protocol.domains import Categorical, Continuous
 
 HEADER = ["user_id", "group", "value", "note"]
@@ -54,6 +56,7 @@ ODD_CELLS = [
     ),
 ]
 ODD_ROWS = [
+    ["\ufeffu3", "A", "7", "ok"],
     *([], [""] * 4, [" "] * 4, ["\u00a0"] * 4, ["\u3000"] * 4, ['""'] * 4, ['""'], HEADER),
     *(["Total", "", "9", ""], ["All rights reserved"], ["u0", "A", "1"], ["x", "A", "1", "", ""]),
 ]
@@ -155,6 +158,21 @@ def test_each_oddity_within_a_stretch_and_at_its_start(row, place, tmp_path, cap
     fast = outcome(path, *case, caplog)
     monkeypatch.setattr(delimited, "read_plain", lambda *_: None)
     assert fast == outcome(path, *case, caplog)
+
+
+@pytest.mark.parametrize("decimal", [None, "point", "comma"])
+def test_numbers_in_bulk_have_the_value_and_the_doubts_of_each_alone(decimal):
+    wholes, fractions = (
+        ["", "0", "7", "07", "999", "1000", "9" * 30],
+        ["", "5", "000", "125", "1250"],
+    )
+    texts = list(map("".join, product(["", "-", "+"], wholes, ["", ".", ","], fractions)))
+    wanted = Wanted(Layout(["value"]), True, [], Format(decimal=decimal), True)
+    column = number_column.NumberColumn("value", None, wanted)
+    column.add(Cells.of(texts))
+    for text, value, kind in zip(texts, column._values, column._kinds, strict=True):
+        alone, own_kind = column._read(text)
+        assert repr(value) == repr(float(alone)) and (decimal or kind == own_kind), text
 
 
 def test_arrow_takes_for_a_space_whatever_python_does():

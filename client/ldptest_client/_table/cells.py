@@ -47,6 +47,8 @@ class Cells:
     def where(self, rows: Bits) -> "Cells":
         if rows.all():
             return self
+        if not rows.any():
+            return Cells(self.array[:0])
         bits = pa.py_buffer(np.packbits(rows, bitorder="little"))
         array = self.array.filter(pa.Array.from_buffers(pa.bool_(), len(rows), [None, bits]))
         return Cells(array, np.broadcast_to(self.stored, len(rows))[rows])

@@ -103,8 +103,10 @@ class Table:
 
     def _add(self, block: Block) -> None:
         lines = block.lines
-        numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
-        self._scan.lines.frombytes(np.array(numbers, "I").tobytes())
+        numbers = (
+            np.arange(lines.start, lines.stop, dtype="I") if isinstance(lines, range) else lines
+        )
+        self._scan.lines.frombytes(np.asarray(numbers, "I").tobytes())
         for column, cells in zip(self._columns, block.columns, strict=True):
             column.add(cells)
 
@@ -171,10 +173,9 @@ class Table:
             log.warning("For some people whose value is missing, %s", message)
 
     def _encode_numbers(self, domain: Continuous, kept: Bits) -> Encoded:
-        people = np.count_nonzero(kept)
-        points = np.empty((people, domain.dimensions))
-        for place, (column, bounds) in enumerate(zip(self._numbers, domain.bounds, strict=True)):
-            points[:, place] = column.numbers(kept, bounds)
+        pairs = zip(self._numbers, domain.bounds, strict=True)
+        axes = [column.numbers(kept, bounds) for column, bounds in pairs]
+        points, people = axes[0][:, None] if len(axes) == 1 else np.column_stack(axes), len(axes[0])
         missing, clipped = np.empty(people, np.bool_), np.empty(people, np.bool_)
         for start in range(0, people, _POINTS_PER_BLOCK):
             rows = slice(start, start + _POINTS_PER_BLOCK)

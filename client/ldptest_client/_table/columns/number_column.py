@@ -109,9 +109,9 @@ class NumberColumn:
             values[doubts[mark]] /= 1000
         for value in {value for text in self._marks for value in readings(text)} - {None}:
             values[values == value] = np.nan
-        if np.count_nonzero(values[:-1] > 0) > 4 and math.isclose(
-            np.nansum(values[:-1]), values[-1]
-        ):
+        above = values[:-1]
+        total = above.sum(where=~np.isnan(above))
+        if math.isclose(total, values[-1]) and np.count_nonzero(above > 0) > 4:
             log.warning(
                 f"The last number in {self._name} is the sum of the others. If it is a total and "
                 "not a person, leave it out with --skip-lines."

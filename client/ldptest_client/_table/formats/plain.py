@@ -32,13 +32,14 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block
     try:
         table = csv.read_csv(
             pa.BufferReader(text.array.buffers()[2]),
-            csv.ReadOptions(use_threads=False, block_size=2**27, column_names=names),
+            csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(used, pa.large_binary()), include_columns=used
             ),
         )
-        columns = {int(name): Cells(table[name].combine_chunks()) for name in used}
+        (batch,) = table.to_batches()
+        columns = {int(name): Cells(batch[name]) for name in used}
         if " " in chunk and '"' not in chunk:
             columns = {place: cells.without_leading(" ") for place, cells in columns.items()}
         blank = np.ones(len(table), np.bool_)
