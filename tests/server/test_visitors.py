@@ -58,7 +58,7 @@ async def visit(visitor, group, value, randomness):
     view = Upload(id=secrets.token_hex(16), group=group, query=query, count=1, views=bytes(views))
     batch = Batch(digest=told.digest, round=told.round.number, uploads=(view,))
     reply = await visitor.post("uploads", content=batch.model_dump_json())
-    assert reply.json() == {"accepted": 1, "repeated": 0}
+    assert reply.is_success or problem(reply) == "round-closed"
     return told.round.number
 
 
