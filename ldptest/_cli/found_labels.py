@@ -12,7 +12,7 @@ from ldptest_client._table.code_pages import ADVICE, is_undecoded
 from ldptest_client._table.columns.label_column import LabelColumn
 from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import fold, loosen, quote
+from ldptest_protocol.labels import fold, loosen, natural_order, quote
 from ldptest_protocol.limits import MAX_LABEL_LENGTH
 from ldptest_protocol.model import Values
 
@@ -46,7 +46,7 @@ def _labels(column: LabelColumn, codes: Values) -> list[str]:
         examples = "; ".join(" and ".join(map(quote, found[:3])) for found in merged[:3])
         log.warning("In %s, took as one label: %s.", quote(column.name), examples)
     commonest = (min(found, key=lambda s: (-found[s], s)) for found in spellings.values())
-    return sorted(commonest, key=_natural_order)
+    return sorted(commonest, key=natural_order)
 
 
 def _as_label(column: LabelColumn, code: int) -> str:
@@ -78,12 +78,3 @@ def _check_decoded(column: LabelColumn, codes: Sequence[int]) -> None:
         _first_at(column, doubtful[0]),
         quote(texts[doubtful[0]]),
     )
-
-
-def _natural_order(label: str) -> tuple[float, str]:
-    """Numbers by size, and then words, whatever their spelling."""
-    key = loosen(label)
-    try:
-        return (float(key) if key[-1].isdecimal() else np.inf), key
-    except ValueError:
-        return np.inf, key
