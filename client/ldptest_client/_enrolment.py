@@ -7,6 +7,7 @@ before it commits has sent nothing. After it, only the recorded bytes are ever s
 import hmac
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -37,12 +38,15 @@ class Enrolment:
     ) -> None:
         self._ledger, self._id, self._study, self._rosters = ledger, study_id, study, rosters
         with ledger.transaction():
-            salt = ledger.salt()
+            self._salt = ledger.salt()
         self._source = (
-            hmac.digest(salt, source.encode(errors="replace"), "sha256") if source else b""
+            hmac.digest(self._salt, source.encode(errors="replace"), "sha256") if source else b""
         )
-        self._fingerprints = {r.group: r.fingerprint(salt) for r in rosters if not r.id_kind}
         self.people = sum(int(np.count_nonzero(roster.taking_part)) for roster in rosters)
+
+    @cached_property
+    def _fingerprints(self) -> dict[str, bytes]:
+        return {r.group: r.fingerprint(self._salt) for r in self._rosters if not r.id_kind}
 
     def standing(self) -> list[Standing]:
         """Where each group's people stand. Raises PrivacyError if they must not answer."""

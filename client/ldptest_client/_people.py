@@ -70,7 +70,7 @@ class Roster:
 
     def fingerprint(self, salt: bytes) -> bytes:
         """Changes if the rows are re-sorted or edited. It is short, to say little of them."""
-        return hmac.digest(salt, self.values().astype("<f8").tobytes(), "sha256")[:4]
+        return hmac.digest(salt, np.ascontiguousarray(self.values(), "<f8").data, "sha256")[:4]
 
 
 def gather(study: Study, values: ArrayLike, group: ArrayLike, ids: ArrayLike | None) -> People:
