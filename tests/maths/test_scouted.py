@@ -13,6 +13,7 @@ from ldptest._simulation.problems import trial_on
 from ldptest_inference.course import Course
 from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.procedures.auto.axis import Axis, roundest
+from ldptest_inference.procedures.auto.pooled import Readings
 from ldptest_inference.procedures.auto.regions import choose_region
 from ldptest_inference.procedures.auto.survey import Grid
 from ldptest_inference.procedures.two_stage import weighted_fisher_or_first
@@ -194,3 +195,9 @@ def test_multiscale_names_the_range_that_it_asked_about(rng):
     assert effect.label.startswith("the share with value from ")
     assert 0 < effect.difference.low < share_in(x, effect) - share_in(y, effect)
     assert share_in(x, effect) - share_in(y, effect) < effect.difference.high
+
+
+def test_views_that_contradict_each_other_still_give_a_rising_curve():
+    cuts, people = np.arange(1, 60) / 60, np.full((2, 59), 1e6)
+    shares = Readings(cuts, people * (np.arange(59) % 2), people, people).fit(25)
+    assert 0 <= shares[0] <= shares[-1] <= 1 and np.all(np.diff(shares) >= 0)

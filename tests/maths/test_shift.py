@@ -23,7 +23,7 @@ def shift(x, y, **options):
 )
 def test_each_groups_quantile_is_in_the_users_units(quantile, label, rng):
     x, y = (median * rng.lognormal(0, 1, 30_000) for median in (300, 200))
-    result = shift(x, y, quantile=quantile, value_name="wait")
+    result = shift(x, y, quantile=quantile, value_name="wait", alpha=0.002)
     effect, (first, second) = result.effect, np.quantile([x, y], quantile or 0.5, axis=1)
     assert result.reject and (effect.kind, effect.label) == ("quantile", label)
     for found, truth in ((effect.first, first), (effect.second, second)):

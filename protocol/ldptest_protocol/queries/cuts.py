@@ -52,7 +52,7 @@ class CutsQuery(Labelled):
 
     def choices(self, values: Values) -> Integers:
         places = [
-            np.count_nonzero(values[:, axis, None] > np.array(along), axis=1)
+            (values[:, axis] > np.array(along)[:, None]).sum(axis=0, dtype=np.int16)
             for axis, along in enumerate(self.cuts)
         ]
         labels: Integers = np.array(self.labels).reshape(self.shape)[tuple(places)]

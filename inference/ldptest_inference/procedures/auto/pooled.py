@@ -21,10 +21,8 @@ from ldptest_protocol.queries import CutsQuery
 _STEPS = np.arange(48) / 47
 _SHARES = _STEPS * _STEPS * (3 - 2 * _STEPS)
 _GAPS = np.gradient(_SHARES)
-# The prior's odds that nobody lies between two neighbouring cuts, against any one other share.
-_EMPTY_ODDS = 3.0
-# No one cut can rule a share out, as answers may conflict.
-_LEAST_LIKELIHOOD = 1e-30
+# Answers may conflict, so neither one cut nor all of them can rule a share out.
+_LEAST_CHANCE = 1e-40
 
 # The ranks that mark the bulk of the values. Further out, a quantile is mostly noise, so the
 # tails are taken to reach this much further again from the median.
@@ -68,10 +66,11 @@ class Readings:
         sums = [np.bincount(place, row) for row in np.concatenate(blocks, axis=1)]
         return cls(distinct, *np.array(sums, np.float64).reshape(3, 2, len(distinct)))
 
-    def fit(self) -> Floats:
+    def fit(self, empty_odds: float) -> Floats:
         """The pooled share at each cut, as a posterior mean.
 
-        Beforehand, all rising sequences of `_SHARES` are alike but for `_EMPTY_ODDS`.
+        Beforehand, all rising sequences of `_SHARES` are alike, except that each stretch between
+        two cuts favours being empty by `empty_odds`.
         """
         below, asked, variance = (
             each.sum(axis=0)[:, None] for each in (self.below, self.asked, self.variance)
@@ -79,15 +78,16 @@ class Readings:
         # However many were asked, the truth may lie between two of the shares.
         slack = np.maximum(variance, 1) + np.square(asked * (_GAPS / 2))
         misfit = np.square(below - asked * _SHARES) / (2 * slack)
-        likelihood = portable.exp(misfit.min(axis=1, keepdims=True) - misfit) + _LEAST_LIKELIHOOD
+        likelihood = portable.exp(misfit.min(axis=1, keepdims=True) - misfit) + _LEAST_CHANCE
         # The forward pass, and beside it the backward one as its mirror image.
         both = np.stack([likelihood, likelihood[::-1, ::-1]], axis=1)
         reached, before = np.zeros((2, len(_SHARES))), np.empty_like(both)
         reached[:, 0] = 1
         for ahead, step in zip(before, both, strict=True):
             rising = reached.cumsum(axis=1)
-            np.divide(rising + _EMPTY_ODDS * reached, rising[:, -1:], out=ahead)
-            reached = ahead * step
+            np.divide(rising + empty_odds * reached, rising[:, -1:], out=ahead)
+            reached = (ahead + _LEAST_CHANCE) * step
+        before += _LEAST_CHANCE
         chances = before[:, 0] * likelihood * before[::-1, 1, ::-1]
         return np.maximum.accumulate((chances * _SHARES).sum(axis=1) / chances.sum(axis=1))
 
@@ -145,18 +145,15 @@ class Curve:
         positions, in_prior = self.axis.prior
         return interpolate(interpolate(ranks, shares, knots), in_prior, positions)
 
-    def round_cuts(self, ranks: Floats, slack: float, *, ties: bool = False) -> list[float]:
+    def round_cuts(self, ranks: Floats, slack: float) -> list[float]:
         """For each rank, the roundest number whose own rank is within `slack` of it.
 
-        With `ties`, a crowd just below a round number is taken to lie on it.
+        A crowd just below a round number is taken to lie on it.
         """
-        starts, ends = self.quantiles(np.array([ranks - slack, ranks + slack]))
-        if ties:
-            low, _, high = self.quantiles(_BULK)
-            reach = np.minimum(
-                _TIE_REACH * (high - low), 3 * _TIE_REACH * np.abs(ends - self.axis.zero)
-            )
-            ends = np.minimum(np.maximum(ends, starts + reach), 1)
+        found = self.quantiles(np.concatenate([_BULK, ranks - slack, ranks + slack]))
+        (low, _, high), (starts, ends) = found[:3], found[3:].reshape(2, -1)
+        reach = _TIE_REACH * np.minimum(high - low, 3 * np.abs(ends - self.axis.zero))
+        ends = np.minimum(np.maximum(ends, starts + reach), 1)
         return sorted(map(self.axis.round_cut, starts.tolist(), ends.tolist()))
 
 

@@ -10,12 +10,9 @@ from statistics import NormalDist
 import numpy as np
 
 from ldptest_inference.effects import Limits
-from ldptest_inference.procedures.auto.axis import Axis, digits_in, roundest
+from ldptest_inference.procedures.auto.axis import Axis, roundest
 from ldptest_inference.procedures.auto.pooled import Readings
 from ldptest_protocol.model import Floats
-
-# The estimate lies amid the stretches whose squared error is within this of the best.
-_NEARLY_BEST = 0.25
 
 
 def quantile_limits(axis: Axis, readings: Readings, group: int, rank: float, tail: float) -> Limits:
@@ -24,40 +21,42 @@ def quantile_limits(axis: Axis, readings: Readings, group: int, rank: float, tai
         each[group, asked] for each in (readings.below, readings.asked, readings.variance)
     )
     excess, weights = below / people - rank, people * people / variance
-    support = _explained(excess, weights) + _explained(-excess[::-1], weights[::-1])[::-1]
-    ends = np.concatenate([[0], readings.cuts[asked], [1]])
+    (left, deficits), (right, surpluses) = (
+        _fits(excess, weights),
+        _fits(-excess[::-1], weights[::-1]),
+    )
+    support = left + right[::-1]
+    kept = np.flatnonzero(support >= support.max() - NormalDist().inv_cdf(tail) ** 2)
+    ends, best = np.concatenate([[0], readings.cuts[asked], [1]]), int(support.argmax())
+    start, end, low, high = map(axis.value, ends[[best, best + 1, kept[0], kept[-1] + 1]])
+    if end == axis.high and end - start > start - axis.low > 0:
+        # Past the last cut nothing is known, and a bound that was chosen blind says nothing.
+        return Limits(start, low, high)
+    deficit, surplus = deficits[best] or rank, surpluses[-1 - best] or 1 - rank
+    return Limits(_round_within(start, end, float(deficit / (deficit + surplus))), low, high)
 
-    def within(slack: float) -> tuple[float, float]:
-        stretches = np.flatnonzero(support >= support.max() - slack)
-        return axis.value(ends[stretches[0]]), axis.value(ends[stretches[-1] + 1])
 
-    low, high = within(max(NormalDist().inv_cdf(tail) ** 2, _NEARLY_BEST))
-    start, end = within(_NEARLY_BEST)
-    # Past the last cut nothing is known, and a bound that was chosen blind says nothing either.
-    is_open = end == axis.high and end - start > start - axis.low > 0
-    return Limits(start if is_open else _amid(start, end), low, high)
+def _fits(excess: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """For each number of first cuts, their best rising fit that stays below zero.
 
-
-def _explained(excess: Floats, weights: Floats) -> Floats:
-    """For each number of first cuts: the squared error that a rising fit below zero removes.
-
-    It pools adjacent violators. A block is its weight, its weighted sum, and the answer so far.
+    It gives the squared error that each fit removes, and how far below zero it ends. A block of
+    pooled neighbours is its weight, its weighted sum, and the error removed up to its end.
     """
     blocks: list[tuple[float, float, float]] = []
-    explained = [0.0]
-    for weight, total in zip(weights.tolist(), (weights * excess).tolist(), strict=True):
+    removed, deficits = [0.0], [0.0]
+    for cut in zip(weights.tolist(), (weights * excess).tolist(), strict=True):
+        weight, total = cut
         while blocks and blocks[-1][1] / blocks[-1][0] >= total / weight:
             earlier = blocks.pop()
             weight, total = weight + earlier[0], total + earlier[1]
-        shortfall = min(total, 0)
-        explained.append((blocks[-1][2] if blocks else 0) + shortfall * shortfall / weight)
-        blocks.append((weight, total, explained[-1]))
-    return np.array(explained)
+        deficits.append(max(-total / weight, 0))
+        removed.append((blocks[-1][2] if blocks else 0) + weight * deficits[-1] * deficits[-1])
+        blocks.append((weight, total, removed[-1]))
+    return np.array(removed), np.array(deficits)
 
 
-def _amid(start: float, end: float) -> float:
-    """A round number near the middle, or the end if that is close and rounder, as ties would be."""
-    quarter = (end - start) / 4
-    middle = roundest(start + quarter, end - quarter)
-    is_close = end - start <= abs(end) / 4
-    return end if end == 0 or (is_close and digits_in(end) < digits_in(middle)) else middle
+def _round_within(start: float, end: float, part: float) -> float:
+    """A round number about this part of the way. One near the end is taken to be a tie."""
+    value = start + part * (end - start)
+    slack = max((end - start) / 10, abs(value) / 100)
+    return roundest(max(start, value - slack), min(end, value + slack)) if end else 0.0

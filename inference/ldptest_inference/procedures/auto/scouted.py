@@ -24,6 +24,7 @@ from ldptest_inference.procedures.auto.thresholds import Survey
 from ldptest_inference.procedures.base import Finding, History, Procedure, can_test, joined
 from ldptest_inference.procedures.two_stage import TwoStageTest, weighted_fisher_or_first
 from ldptest_inference.result import Effect, Estimate
+from ldptest_inference.sliver import sliver_in_cells
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
 
@@ -57,7 +58,7 @@ class SurveyTest(Procedure):
         if len(history) < self._scouting.rounds:
             return self._scouting.asks(history)
         bits = bits_for(self.study.epsilon)
-        return survey_asks(self._scouting.curves(history), bits, self._resolution)
+        return survey_asks(self._scouting.curves(history, smooth=True), bits, self._resolution)
 
     def conclude(self, history: History, seed: Seed) -> Finding | None:
         if not can_test(joined(history)):
@@ -71,6 +72,9 @@ class SurveyTest(Procedure):
 
     def effect(self, history: History) -> Effect:
         return self._survey(history).clearest_effect()
+
+    def warnings(self, history: History) -> Sequence[str]:
+        return sliver_in_cells(self.study, self._survey(history))
 
     def _survey(self, history: History) -> Survey:
         answered = history[self._scouting.rounds]

@@ -22,6 +22,8 @@ _CUTS_A_ROUND = 15
 # The people that one cut needs, in units of people who answer without noise.
 _PEOPLE_A_CUT = 3.5
 _FEWEST_A_QUERY = 6
+# The odds that a stretch is empty. High ones close in faster, and low ones give a smoother curve.
+_BOLD_ODDS, _SMOOTH_ODDS = 25.0, 10.0
 # Shares of all the people: the least for a round, and the most for all of them.
 _LEAST_SHARE, _MOST_SHARE = 0.015, 0.35
 
@@ -57,6 +59,9 @@ class Scouting:
         self.rounds = min(most_rounds, int(_MOST_SHARE / least))
         share = max(least, min(most_queries * unit, _MOST_SHARE / max(self.rounds, 1)))
         self._queries = min(most_queries, round(share / unit))
+        # With people to spare, the views themselves show which stretches are empty.
+        needed = self._queries * unit / share
+        self._smooth_odds = _SMOOTH_ODDS * needed * needed
         self.percents = tuple(
             math.ceil(100 * share / (1 - share * before) - 0.25) for before in range(self.rounds)
         )
@@ -92,11 +97,12 @@ class Scouting:
             asks.append(Ask(query=query, weight=weight))
         return asks
 
-    def curves(self, history: History) -> list[Curve]:
+    def curves(self, history: History, *, smooth: bool = False) -> list[Curve]:
         """The pooled distribution of each axis, from the scouting rounds of `history`."""
         answered = joined(history[: self.rounds])
+        odds = self._smooth_odds if smooth else _BOLD_ODDS
         readings = [Readings.of(answered, axis, self._epsilon) for axis in range(len(self.axes))]
         return [
-            Curve(axis, each.cuts, each.fit())
+            Curve(axis, each.cuts, each.fit(odds))
             for axis, each in zip(self.axes, readings, strict=True)
         ]

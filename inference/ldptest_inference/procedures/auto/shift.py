@@ -31,7 +31,7 @@ from ldptest_protocol.study import Study
 # One quantile takes fewer scouts than a whole distribution, unless it lies in a tail.
 _SCOUTING_EFFORT = 0.6
 # How far to either side of the quantile each scouting round looks, after the first.
-_NARROWING = (0.8, 0.6, 0.5, 0.4)
+_NARROWING = (1.0, 1.0, 0.8, 0.5)
 # The part of the last round that is asked about other cuts: at least, and when people are plenty.
 _FLANK_SHARES, _PLENTY = (0.1, 0.25), 5000
 _FLANK_CUTS_A_SIDE, _FLANK_REACH = 6, 0.8
@@ -103,12 +103,13 @@ class ShiftTest(Procedure):
     def _tested_cut(self, curve: Curve) -> float:
         """The quantile, or if many people lie on it, the nearer edge of that step."""
         rank, reach = self._rank, min(self._reach)
-        after = int(np.searchsorted(curve.shares, rank))
+        slack, after = _ROUNDING_SLACK * reach, int(np.searchsorted(curve.shares, rank))
         edges = curve.shares[max(after - 1, 0) : after + 1].tolist()
         step = np.diff(curve.shares, prepend=0, append=1)[after]
         if edges and step > _TIED_STEP * reach:
             rank = min(edges, key=lambda e: abs(e - self._rank) / math.sqrt(e * (1 - e) + 1e-9))
-        return curve.round_cuts(np.array([rank]), _ROUNDING_SLACK * reach)[0]
+            slack = min(3 * slack, rank / 2, (1 - rank) / 2)
+        return curve.round_cuts(np.array([rank]), slack)[0]
 
     def _comparison(self, history: History) -> _Comparison | None:
         """The last round's first query or, if too few answered it, the nearest of a scout's."""

@@ -1,5 +1,6 @@
 """The round that looks for a difference everywhere: Walsh signs of each value's pooled rank."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
@@ -28,8 +29,10 @@ _TOP = 1 - 2.0**-40
 @lru_cache(maxsize=16)
 def _design(dimensions: int, bits: int, resolution: int) -> walsh.Design:
     shape = (_BINS[dimensions],) * dimensions
-    _, roughness = walsh.functions_on(shape)
+    orders, roughness = walsh.functions_on(shape)
     priority = 1 / (roughness * (1 + np.square(np.square(roughness / resolution))))
+    # The more axes, the more ways for them to act together, and the less each is worth.
+    priority[np.count_nonzero(orders, axis=1) > 1] /= math.sqrt(max(dimensions - 1, 1))
     return walsh.design_by_priority(shape, priority, bits, _SLOTS * min(dimensions, 2))
 
 
@@ -56,7 +59,7 @@ def survey_asks(curves: Sequence[Curve], bits: int, resolution: int) -> list[Ask
 def _cuts_along(curve: Curve, bins: int) -> list[float]:
     if curve.cuts.size:
         curve = curve.straightened().widened(_EVEN_PART)
-    return _parted(curve.round_cuts(np.arange(1, bins) / bins, 0.5 / bins, ties=True))
+    return _parted(curve.round_cuts(np.arange(1, bins) / bins, 0.5 / bins))
 
 
 def _parted(cuts: list[float]) -> list[float]:

@@ -73,8 +73,8 @@ class Survey:
                         label=self._label(axis, value),
                         axis=axis,
                         threshold=value,
-                        first=clipped(*first, 0, 1),
-                        second=clipped(*second, 0, 1),
+                        first=clipped(*Limits(*first), 0, 1),
+                        second=clipped(*Limits(*second), 0, 1),
                         difference=clipped(each.gap, each.gap - margin, each.gap + margin, -1, 1),
                     )
                 )
