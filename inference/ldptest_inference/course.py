@@ -97,13 +97,18 @@ class Course:
         """The next round if no look stops the study, or None if there is none."""
         if not transcript:
             return self.first_round
-        # A live study's visitors may yet come, and scouting rounds are short enough to miss a
-        # group by chance. Holders who missed a longer round are unlikely to come.
-        scouting = self.schedule.stages[len(transcript) - 1] < self.procedure.untested_stages
-        goes_on = self.procedure.composes and (self.study.is_live or scouting)
-        if len(transcript) == self.schedule.rounds or (not goes_on and self._is_cut(transcript)):
-            return None
-        return self._round(transcript)
+        number = len(transcript)
+        is_cut = not self.outlasts_shortage(number) and self._is_cut(transcript)
+        return None if is_cut or number == self.schedule.rounds else self._round(transcript)
+
+    def outlasts_shortage(self, number: int) -> bool:
+        """Whether the study goes on after this round closes with too few reports.
+
+        A live study's visitors may yet come, and scouting rounds are short enough to miss a group
+        by chance. Holders who missed a longer round are unlikely to come.
+        """
+        scouting = self.schedule.stages[number - 1] < self.procedure.untested_stages
+        return self.procedure.composes and (self.study.is_live or scouting)
 
     def _round(self, transcript: Transcript) -> Round:
         number = len(transcript) + 1

@@ -47,8 +47,7 @@ def look_outcome(status: Status, look: LookStatus) -> str:
 def of_closing(status: Status) -> Consequence:
     """What follows if the open round is closed now."""
     course, number = Course(status.study, status.method), status.round
-    scouting = course.schedule.stages[number - 1] < course.procedure.untested_stages
-    goes_on = course.procedure.composes and (status.study.is_live or scouting)
+    goes_on = course.outlasts_shortage(number)
     if number == status.planned_rounds or not (goes_on or _suffice(status, status.rounds[-1:])):
         return of_ending(status)
     if any(look.round == number for look in status.looks):
