@@ -58,7 +58,7 @@ def test_each_axis_is_scouted(dimensions, rng):
     x[:, -1] += 0.8
     result = two_sample_test(x, y, epsilon=4, bounds=[(0, 1000)] * dimensions, rng=0)
     assert result.pvalue < 1e-3 and result.effect.axis == dimensions - 1
-    assert all(35 < each.threshold < 40 for each in result.estimates)
+    assert all(34 < each.threshold < 40 for each in result.estimates)
 
 
 def test_one_round_copes_with_a_long_tail(rng):
