@@ -106,11 +106,15 @@ def test_a_bad_argument_is_named(arguments, cause):
     [
         ([50] * 99 + [101], {"question": "mean"}, "1% of x and 0% of y were capped"),
         ([50] * 99 + [None], {"question": "mean"}, "pulls a mean toward 50"),
+        ([50] * 99 + [None], {"question": "shift", "quantile": 0.9}, "pulls a quantile toward 90"),
+        ([50] * 80 + [101] * 20, {"question": "shift"}, None),
+        ([50] * 80 + [101] * 20, {"question": "shift", "quantile": 0.9}, "quantile is among them"),
     ],
 )
 def test_caveats_fit_the_question(x, options, warning):
     result = two_sample_test(x * 9, [50] * 900, epsilon=4, bounds=(0, 100), rng=0, **options)
-    assert [warning in each for each in result.warnings] == [True] * bool(warning)
+    caveats = [each for each in result.warnings if "% of x" in each]
+    assert [warning in each for each in caveats] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, pa.table])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,9 @@ from ldptest_protocol.study import Study
 Sizes = tuple[int, ...]
 
 _RUNS, _ROUGH_RUNS, _RUNS_FOR_EXPECTED_PEOPLE = 1500, 120, 400
-# Past these a run is slow, and half as many still find the power to 1.5 points.
-_SLOW_CATEGORIES, _SLOW_DIMENSIONS = 256, 2
+# Past these, or for any difference in numbers, a run is slow. Half as many still find the power
+# to 1.5 points.
+_SLOW_CATEGORIES = 256
 # These are quick to simulate, so their rough answers get more runs.
 _FEW_CATEGORIES = 4
 # The formula for rates is used if the tested count has this deviation, or this for a rough answer.
@@ -83,8 +85,8 @@ class Design:
         categories = self.domain.size if isinstance(self.domain, Categorical) else 0
         if self.rough:
             return _ROUGH_RUNS * (2 if 0 < categories <= _FEW_CATEGORIES else 1)
-        axes = 1 if isinstance(self.domain, Categorical) else self.domain.dimensions
-        return _RUNS // 2 if categories > _SLOW_CATEGORIES or axes > _SLOW_DIMENSIONS else _RUNS
+        is_slow = not categories and self.options["question"] == "distribution"
+        return _RUNS // 2 if is_slow or categories > _SLOW_CATEGORIES else _RUNS
 
     def _study_trial(self, distance: float, sizes: Sizes) -> StudyTrial:
         groups = self.effect.groups(distance, len(self.groups))
@@ -109,23 +111,27 @@ class Design:
         control = min(int(self.largest_arm * self.ratio), max(2, rounding(each * self.ratio)))
         return (*[arm] * (len(self.groups) - 1), control)
 
-    @property
-    def _lead(self) -> float:
-        """With `_most_contrast`, this starts a search below where any test could succeed."""
-        return self.power - float(self.options["alpha"])
+    def _least_noise(self, ratio: float) -> float:
+        """A gap squared, times an arm's people, below which no test reaches the power.
+
+        It is a third of what one bit needs, if told what to ask and with only privacy's noise.
+        """
+        score = NormalDist().inv_cdf(self.power) - NormalDist().inv_cdf(self.options["alpha"])
+        variance = 1 / (2 * math.sinh(self.options["epsilon"] / 2)) ** 2
+        return score**2 * variance * (1 + 1 / ratio) / 3
 
     @property
-    def _most_contrast(self) -> float:
-        """Privacy's factor on a distance, in the bound of Duchi, Jordan and Wainwright."""
-        return math.expm1(self.options["epsilon"])
+    def _lead(self) -> float:
+        """Even without privacy, twice a gap times a group's people must reach this."""
+        return self.power - float(self.options["alpha"])
 
     def _too_few(self, pair: Pair) -> float:
         gap = total_variation(pair)
         if isinstance(self.domain, Categorical):
             # No test is told which categories differ, so a gap spread over many counts for less.
             gap = min(gap, float(np.linalg.norm(pair[0].weights - pair[1].weights)))
-        reach = self._lead / gap
-        return max(2, reach / 2, (reach / self._most_contrast) ** 2 / 2)
+        fewest = self._lead / gap / 2 / max(1, self.ratio)
+        return max(2, fewest, self._least_noise(self.ratio) / gap**2)
 
     def people_needed(self) -> Sizes | None:
         distance, most = self.effect.distance, self.largest_arm
@@ -165,7 +171,10 @@ class Design:
             power, reliable = self._formula(self.effect.at(found), sizes)
             if reliable:
                 return self.effect.at(found) if power > self.power - 1e-6 else None
-        least = self._lead / min(2 * min(sizes), math.sqrt(2 * min(sizes)) * self._most_contrast)
+        # A distance can be well below the gap in the best set of values, hence the 4.
+        arm = sizes[self.effect.arm]
+        noise = math.sqrt(self._least_noise(sizes[-1] / arm) / arm) / 4
+        least = max(self._lead / (2 * max(sizes)), noise)
         crossing = Search(
             lambda distance: self._trial(distance, sizes),
             min(MOST_DISTANCE, max(LEAST_DISTANCE, least)),

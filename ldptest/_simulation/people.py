@@ -28,10 +28,10 @@ def collected(round_: Round, collect: Collect) -> list[Collected]:
 
 
 def play(
-    course: Course, collect: Collect, draw_seed: Callable[[], int]
+    course: Course, collect: Collect, draw_seed: Callable[[], int], opening: Sequence[Round] = ()
 ) -> tuple[Transcript, Decision]:
-    """Run the rounds until the study stops."""
-    transcript: list[list[Collected]] = []
+    """Run the rounds until the study stops. The first may be given, if no look lies among them."""
+    transcript = [collected(round_, collect) for round_ in opening]
     # With one look the seed is drawn last, so that a seeded study keeps its result.
     while len(course.schedule.looks) == 1 and (round_ := course.next_round(transcript)):
         transcript.append(collected(round_, collect))

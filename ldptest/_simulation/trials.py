@@ -17,6 +17,9 @@ from ldptest_protocol.study import Study
 # Yields without end whether each new run rejects. It must pickle, to reach a worker.
 Trial = Callable[[np.random.Generator], Iterator[bool]]
 
+# Choosing the questions is most of a scouted run's time, and little of its chance.
+_RUNS_A_SCOUTING = 5
+
 
 @dataclass(frozen=True)
 class StudyTrial:
@@ -25,7 +28,7 @@ class StudyTrial:
     pair: Sequence[Distribution]
     # Send every person through the client's randomiser, in place of drawing a round's counts.
     by_person: bool = False
-    # As in `law_of`.
+    # As in `law_of`. Several runs in a row also ask the scouts' questions again, of new people.
     rough: bool = False
 
     def __call__(self, generator: np.random.Generator) -> Iterator[bool]:
@@ -45,6 +48,9 @@ class StudyTrial:
         counts = None if self.by_person else _Counts(course, self, generator)
         while counts:
             yield play(course, counts.collect, draw_seed)
+            opening = counts.scouted_rounds() if self.rough else []
+            for _ in range(_RUNS_A_SCOUTING - 1 if opening else 0):
+                yield play(course, counts.collect, draw_seed, opening)
         while True:
             pairs = zip(self.pair, self.study.sizes, strict=True)
             groups = [each.sample(size, generator) for each, size in pairs]
@@ -56,7 +62,15 @@ class _Counts:
 
     def __init__(self, course: Course, trial: StudyTrial, generator: np.random.Generator) -> None:
         self._trial, self._generator, self._schedule = trial, generator, course.schedule
-        self._first_laws = self._stage_laws = self._laws(course.first_round)
+        self._procedure = course.procedure
+        # By stage, the latest round that began it and its laws.
+        self._begun: dict[int, tuple[Round, list[Law]]] = {}
+
+    def scouted_rounds(self) -> list[Round]:
+        """Of the latest run: the scouts' rounds, and the one that they alone decided."""
+        scouts = self._procedure.untested_stages
+        shared = min(scouts + 1, self._procedure.pooled_stages) if scouts else 0
+        return [self._begun[stage][0] for stage in range(shared) if stage in self._begun]
 
     def _laws(self, round_: Round) -> list[Law]:
         each = min(self._schedule.planned(round_.number)) / sum(ask.weight for ask in round_.asks)
@@ -64,12 +78,14 @@ class _Counts:
         return [law_of(a.query, epsilon, pair, a.weight * each, rough=rough) for a in round_.asks]
 
     def collect(self, round_: Round) -> Sequence[Replies]:
-        if self._schedule.begins_stage(round_.number):
-            self._stage_laws = self._first_laws if round_.number == 1 else self._laws(round_)
+        stage = self._schedule.stages[round_.number - 1]
+        known = stage in self._begun and self._begun[stage][0] is round_
+        if self._schedule.begins_stage(round_.number) and not known:
+            self._begun[stage] = round_, self._laws(round_)
         randomness, names = seeded(self._generator), self._trial.study.group_names
         people = zip(self._schedule.planned(round_.number), names, strict=True)
         dealt = zip(*(round_.deal(n, randomness, name).tolist() for n, name in people), strict=True)
         return [
             law.draw(sizes, self._generator)
-            for law, sizes in zip(self._stage_laws, dealt, strict=True)
+            for law, sizes in zip(self._begun[stage][1], dealt, strict=True)
         ]

@@ -128,8 +128,8 @@ def test_wide_bounds_are_blamed_and_other_questions_are_cheaper_than_the_mean(rn
     answer = plan(epsilon=1, pilot=(x, y), bounds=(0, 10**5), question="mean")
     (warning,) = answer.warnings
     assert "limit this study" in warning and "With bounds of 0 to" in warning
-    cheapest, *_, dearest = answer.questions
-    assert cheapest.question != dearest.question == "mean"
+    cheapest, _, dearest = answer.questions
+    assert (cheapest.question, dearest.question) == ("shift", "mean")
     assert cheapest.people_needed[0] < 3000 and dearest.people_needed == answer.people_needed
 
 
