@@ -9,6 +9,7 @@ from scipy import stats
 
 from harness import ldptest
 from ldptest import plan, two_sample_test
+from ldptest._planning.shares import read_shares
 
 
 @pytest.fixture(autouse=True)
@@ -103,4 +104,5 @@ def test_shares_with_labels_are_matched_by_label():
         (first.value_counts(), second.value_counts()),
         ({"a": 0.6, "b": 0.4}, {"c": 0.1, "b": 0.6, "a": 0.3}),
     ):
-        assert plan(epsilon=1, shares=shares, compare=False).distance == pytest.approx(0.3)
+        weights = [group.weights for group in read_shares(shares, None)[0]]
+        np.testing.assert_allclose(weights, [[0.6, 0.4, 0], [0.3, 0.6, 0.1]])
