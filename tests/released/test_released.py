@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Aggregator, StudyHandle
+from harness import Aggregator, StudyHandle, problem, upload
 from ldptest import Client
 from ldptest_server.export import read_export, verify
 
@@ -42,6 +42,22 @@ def test_every_export_gives_its_stored_pvalue(folder):
 def test_the_database_still_holds_every_view_and_result(folder, reopened):
     for export in exports_in(folder):
         assert read_export(reopened.http.get(f"/v1/studies/{export.id}/export").content) == export
+
+
+def test_an_interrupted_live_study_ends_with_one_view_a_ticket(folder, reopened):
+    if not (folder / "interrupted-live.json").exists():
+        pytest.skip("this release had no live studies")
+    notes = json.loads((folder / "interrupted-live.json").read_text())
+    study, visitors = StudyHandle(reopened, notes["created"]), notes["visitors"]
+    again = study.send(upload(visitors[0]["group"], 1, b"\x80"), ticket=visitors[0]["ticket"])
+    assert problem(again) == "ticket-used"
+    with Client(reopened.url, study.id, study.token, ledger=folder / "ledger.db") as client:
+        receipts = [client.submit_one("a", **visitor) for visitor in visitors]
+    answered, rest = notes["answered"], len(visitors) - notes["answered"]
+    assert [each.sent for each in receipts] == [0] * answered + [1] * rest
+    assert [each.earlier for each in receipts] == [1] * (answered + 1) + [0] * (rest - 1)
+    assert sum(study.result()["people"].values()) == len(visitors)
+    verify(read_export(study.get("/export").content))
 
 
 def test_an_interrupted_study_ends_with_everyone_asked_once(folder, reopened):
