@@ -101,7 +101,7 @@ def test_normal_strata_have_the_moments_of_real_strata(rng):
         ("l1", 0.35, 8, "auto"),
         ("beta", 0.5, None, "noninteractive"),
         ("tri", 0.95, None, "truncated"),
-        ("beta", 0.35, None, "auto"),
+        ("beta", 0.25, None, "auto"),
     ],
 )
 def test_power_from_counts_is_power_person_by_person(problem, gamma, categories, method):
