@@ -32,7 +32,7 @@ def measure(
 
     people = contest(is_close=True).needed("multiscale")
     needs = (
-        contest(is_close).needed(method, people / 4, MOST * people)
+        contest(is_close).needed(method, people / 3, MOST * people)
         for method, is_close in map(ENTRANTS.__getitem__, entrants)
     )
     return [people, *(need / people for need in needs)]

@@ -28,10 +28,13 @@ from ldptest_inference.sliver import sliver_in_cells
 from ldptest_protocol.rounds import Ask
 from ldptest_protocol.study import Study
 
-# The last round's share of all the people. When they are plenty, the differences in reach include
-# fine ones, which are harder to find than to confirm.
-_LAST_SHARES, _PLENTY = (0.44, 0.33), 3000
-_LEAST_SURVEY_PERCENT = 45
+# The last round's share of all the people, from each epsilon on. A survey of more levels needs
+# fewer of them, and the effect rests on the last round alone.
+_LAST_SHARES = ((0, 0.45), (2, 0.52), (4, 0.6))
+# With plenty of people, the differences in reach include fine ones, which are harder to find than
+# to confirm. The survey then gets up to this much more.
+_PLENTY, _MORE_TO_SURVEY = 3000, 0.06
+_LEAST_SURVEY_PERCENT = 35
 # From this epsilon on, four levels say more than one bit does about a known difference.
 _EPSILON_FOR_LEVELS = 3
 _SCORE_STEPS = 1000
@@ -100,8 +103,8 @@ class SurveyTest(Procedure):
 class ScoutedTest(TwoStageTest, SurveyTest):
     def __init__(self, study: Study) -> None:
         super().__init__(study, scouting := Scouting(study))
-        most, least = _LAST_SHARES
-        last = most + (least - most) * min(1, self._information / _PLENTY)
+        last = max(share for epsilon, share in _LAST_SHARES if study.epsilon >= epsilon)
+        last -= _MORE_TO_SURVEY * min(1, self._information / _PLENTY)
         survey = max(_LEAST_SURVEY_PERCENT, round(100 - 100 * last / (1 - scouting.share)))
         self.percents = (*scouting.percents, survey, 100)
 
