@@ -46,14 +46,13 @@ def gap_at(epsilon: float) -> float:
 def in_file(
     path: Path, value: str, group: str, names: list[str], close: Bounds, loose: Bounds
 ) -> Column:
-    table = Table(path, Layout(columns=[value], group_column=group), Format(), numeric=True)
+    """Columns that are given as numbers, from 1, mean that the file has no header."""
+    form = Format(header=not value.isdigit())
+    table = Table(path, Layout(columns=[value], group_column=group), form, numeric=True)
     people = table.read(Continuous(bounds=(loose,)), names).people
-    # Twelve digits undo the rounding of mapping to [0, 1] and back, so that ties stay on cuts.
-    values = [
-        float(f"{loose[0] + at * (loose[1] - loose[0]):.12g}") for at in people.encoded.values[:, 0]
-    ]
-    known = ~people.encoded.missing
-    first, second = (np.round(values, 9)[known & (people.groups == index)] for index in range(2))
+    # Rounding undoes the error of mapping to [0, 1] and back, so that ties stay on round numbers.
+    values = np.round(loose[0] + people.encoded.values[:, 0] * (loose[1] - loose[0]), 8)
+    first, second = (values[~people.encoded.missing & (people.groups == at)] for at in range(2))
     return Column(f"{path.stem}: {value}", first, second, close, loose)
 
 

@@ -113,7 +113,7 @@ class RankModel:
         step = _POOLED_STEP_SIZE * (1 + 2 * self._other / self._gain)
         for _ in range(_POOLED_STEPS):
             slope = (observed / self._chances(masses))[self._places].sum(axis=0)
-            masses = masses * portable.softmax(np.minimum(step * (slope - slope.mean()), 2))
+            masses = masses * portable.softmax(np.clip(step * (slope - slope.mean()), -3, 2))
             masses /= masses.sum()
         return masses
 

@@ -18,7 +18,7 @@ from ldptest_protocol.study import Study
 from ldptest_protocol.thresholds import exp_below
 
 _MOST_ROUNDS = 5
-_CUTS_A_ROUND = 15
+_CUTS_A_ROUND, _FEWEST_CUTS_TO_SPARE_TWO = 15, 6
 # The people that one cut needs, in units of people who answer without noise.
 _PEOPLE_A_CUT = 3.5
 _FEWEST_A_QUERY = 6
@@ -40,7 +40,7 @@ def gain_of(levels: int, epsilon: float) -> float:
 
 
 def information_in(study: Study) -> float:
-    """The planned squared z-score of a one-bit question that tells the groups fully apart, / 4."""
+    """A one-bit question about a difference of shares d has a squared z-score of 4 d^2 times it."""
     (first, second), gain = study.sizes, gain_of(2, study.epsilon)
     return first * second / (first + second) * gain * gain
 
@@ -75,10 +75,11 @@ class Scouting:
         asks = []
         for axis, curve in enumerate(self.curves(history)):
             cuts = curve.round_cuts(ranks, step / 4)
-            if not history:
-                # Many values are exactly zero or the least allowed, and no other cut would tell.
-                for special in [curve.axis.zero, 0.0][: count // 3]:
-                    cuts[int(np.abs(np.array(cuts) - special).argmin())] = special
+            if not history and count >= _FEWEST_CUTS_TO_SPARE_TWO:
+                # Many values are exactly the least allowed, or zero, and no other cut would tell.
+                cuts[0] = 0.0
+                if zero := curve.axis.zero:
+                    cuts[1 + int(np.abs(np.array(cuts[1:]) - zero).argmin())] = zero
             asks += self.sorting(axis, cuts, self._queries, self._levels)
         return asks
 

@@ -37,7 +37,7 @@ def _design(dimensions: int, bits: int, resolution: int) -> walsh.Design:
 
 
 def survey_asks(curves: Sequence[Curve], bits: int, resolution: int) -> list[Ask]:
-    """Queries of `bits` signs each, on cells that hold about equal shares of the people."""
+    """Queries of `bits` signs each, on cells that follow the quantiles of the `curves`."""
     design = _design(len(curves), bits, resolution)
     bins = design.shape[0]
     grid = [_cuts_along(curve, bins) for curve in curves]
