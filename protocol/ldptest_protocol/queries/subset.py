@@ -109,7 +109,7 @@ def _cuts(keys: NDArray[np.uint16], sizes: Integers) -> NDArray[np.uint16]:
     # Row by row, and by key within a row. The last entry is there so that there is one.
     ranked = np.append(np.sort(near // width * _KEYS + keys.ravel()[near]), people * _KEYS)
     starts = np.searchsorted(ranked, np.arange(people) * _KEYS)
-    return (ranked.take(starts + ahead - 1, mode="clip") % _KEYS).astype(np.uint16)
+    return np.asarray(ranked.take(starts + ahead - 1, mode="clip") % _KEYS, np.uint16)
 
 
 def _count(bits: Bits) -> NDArray[np.uint16]:
