@@ -33,7 +33,8 @@ CASES = {
     "16 categories": categories(16),
     "128 categories": categories(128),
     "numbers": NUMBERS,
-    "two numbers": {"domain": {"bounds": [[0, 1], [0, 1]]}},
+    "two numbers": {"domain": {"bounds": [[0, 1]] * 2}},
+    "three numbers": {"domain": {"bounds": [[0, 1]] * 3}},
 }
 
 
@@ -73,8 +74,8 @@ def simulated_power(fields, epsilon, runs, people=20_000):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    print("Case              epsilon 1  epsilon 4")
+    print("Case              epsilon 1  epsilon 2  epsilon 4")
     for name, fields in CASES.items():
         if len(sys.argv) <= 2 or name in sys.argv[2:]:
-            powers = (simulated_power(fields, epsilon, runs) for epsilon in (1, 4))
+            powers = (simulated_power(fields, epsilon, runs) for epsilon in (1, 2, 4))
             print(f"{name:<16}" + "".join(f"{power:11.0%}" for power in powers), flush=True)

@@ -18,8 +18,11 @@ from ldptest_protocol.queries import RoundingQuery
 from ldptest_protocol.queries.subset import Selection
 
 _NORMAL = NormalDist()
-# The people that a search over all thresholds is worth, beside asking all about the right one.
-_WORTH_OF_A_SEARCH = 0.4
+# Of a shift's last round. The others are asked about cuts to either side.
+_ASKED_AT_THE_QUANTILE = 0.8
+# Fitted to benchmarks/form_power.py, at these epsilons. Beside asking everyone about the right
+# threshold, a search for it is worth this part of the people, over the dimensions to this power.
+_EPSILONS, _WORTH_OF_A_SEARCH, _COST_OF_DIMENSIONS = (1, 4), (0.37, 0.68), (1.45, 0.6)
 
 
 @dataclass(frozen=True)
@@ -104,17 +107,21 @@ class _Design:
         return Sensitivity("the mean", assumption, "", span, lambda gap: self._power(gap / error))
 
     def shift(self) -> Sensitivity:
-        quantile = self._study.quantile or 0.5
+        quantile, part = self._study.quantile or 0.5, self._tested_part * _ASKED_AT_THE_QUANTILE
         return Sensitivity(
             f"the share of people above the {'median' if quantile == 0.5 else 'quantile'}",
             "few values are tied there",
             " points",
             200 * min(quantile, 1 - quantile),
-            lambda points: self._power(self._bit_score(points, quantile, self._tested_part)),
+            lambda points: self._power(self._bit_score(points, quantile, part)),
         )
 
     def numbers(self, domain: Continuous) -> Sensitivity:
-        part = self._tested_part * _WORTH_OF_A_SEARCH / math.sqrt(domain.dimensions)
+        worth, cost = (
+            float(np.interp(self._study.epsilon, _EPSILONS, fitted))
+            for fitted in (_WORTH_OF_A_SEARCH, _COST_OF_DIMENSIONS)
+        )
+        part = self._tested_part * worth / domain.dimensions**cost
         return Sensitivity(
             "the share of people above the median",
             "one group's values are shifted against the other's"

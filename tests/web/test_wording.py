@@ -79,6 +79,11 @@ def test_equal_medians_are_not_called_different():
     assert said(result(effect((1, 3, 5), tested=ABOVE, **MEDIAN)))[0].startswith("Median rounds")
 
 
+def test_a_limit_beside_a_tie_adds_no_digits():
+    tied = effect((-0.3, 0, 1), **MEDIAN).model_copy(update={"first": interval(16.9998, 17, 18)})
+    assert "16.9998" not in str(result(tied, 0.5))
+
+
 def test_what_was_not_detected_is_no_finding_and_says_what_it_would_take():
     headline, allowed, needed = said(result(UNCLEAR, 0.15))
     assert headline == "No difference was detected in visit between new and old."

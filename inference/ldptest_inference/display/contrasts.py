@@ -17,6 +17,12 @@ class Contrast:
     estimates: tuple[Estimate, ...]
     has_control: bool
 
+    @property
+    def tested(self) -> Effect | None:
+        """For a quantile, the share that the test compares. Its lift would pass for the value's."""
+        tested = self.effect and self.effect.tested
+        return tested.model_copy(update={"relative": None}) if tested else None
+
 
 def contrasts(result: Result) -> list[Contrast]:
     first, *_, second = result.people
@@ -78,11 +84,7 @@ def effect_rows(result: Result) -> list[Row]:
 
 def tested_rows(result: Result) -> list[Row]:
     """For quantiles, the shares that the test itself compares."""
-    return [
-        row_of(each, each.effect.tested)
-        for each in contrasts(result)
-        if each.effect and each.effect.tested
-    ]
+    return [row_of(each, each.tested) for each in contrasts(result) if each.tested]
 
 
 def records(result: Result) -> list[dict[str, Any]]:

@@ -55,8 +55,8 @@ class Digits:
 
     @classmethod
     def fitting(cls, *spans: Span, unit: str = "", least: int = 0) -> Self:
-        """Two figures of the narrowest margin: more would be noise."""
-        margins = [margin for span in spans for margin in span.margins if margin]
+        """Two figures of the narrowest interval's margin: more would be noise."""
+        margins = [max(span.margins) for span in spans if any(span.margins)]
         size = min(margins) if margins else max(abs(span.estimate) for span in spans) / 10
         numbers = [number for span in spans for number in (span.estimate, *span.ends)]
         if all(number == round(number) for number in numbers):

@@ -24,7 +24,7 @@ def statement(contrast: Contrast) -> list[str]:
     words = _Words(contrast, effect)
     if not contrast.reject:
         return [words.not_detected(), words.allowed()]
-    tested = effect.tested and _Words(contrast, effect.tested)
+    tested = _Words(contrast, contrast.tested) if contrast.tested else None
     if words.side:
         return [words.finding(), *([tested.finding()] if tested and tested.side else [])]
     if tested and tested.side:
@@ -34,7 +34,7 @@ def statement(contrast: Contrast) -> list[str]:
 
 def people_it_would_take(contrast: Contrast, people: int) -> str | None:
     """How many would detect two smaller differences, as margins shrink with the root of people."""
-    effect = contrast.effect and (contrast.effect.tested or contrast.effect)
+    effect = contrast.tested or contrast.effect
     if effect is None or effect.kind == "quantile" or _spans_everything(effect):
         return None
     figures = Figures.of(effect)
