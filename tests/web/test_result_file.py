@@ -18,6 +18,7 @@ from ldptest_inference.result import Estimate, Histogram, Interval, Result
 from ldptest_protocol.study import Study
 from ldptest_server.web import plots
 from ldptest_server.web.rendering import result_file
+from results import interval
 
 RUN = ["run", "--group-column", "age_group", "--epsilon", 2, "--column", "spending"]
 RUN += ["--bounds", 0, 400]
@@ -80,6 +81,17 @@ def test_no_estimates_or_empty_intervals_are_no_trouble(intervals, rows):
     assert len(plotted(text)) == rows and "The groups differ" in text
 
 
+def test_distribution_functions_rise_from_the_lowest_threshold():
+    def below(threshold, first, second):
+        shares = {"first": interval(0, first, 1), "second": interval(0, second, 1)}
+        return Estimate(label="", axis=0, threshold=threshold, difference=shares["first"], **shares)
+
+    (drawn,) = plots.distributions([below(5000, 0.9, 1), below(1, 0.25, 0.5), below(3, 0.5, 0.5)])
+    assert drawn.ticks == [(5, "1"), (50, "3"), (95, "5,000")]
+    assert drawn.curves[0].line == "5.00,75.00 50.00,50.00 95.00,10.00"
+    assert drawn.curves[1].line == "5.00,50.00 50.00,50.00 95.00,0.00"
+
+
 def test_the_law_is_shaded_from_the_observed_statistic_on():
     law = plots.law(Histogram(edges=(0, 1, 2, 3), shares=(0.5, 0.25, 0.25)), 1.5)
     assert (law.observed, law.broken_at) == (50, None)
@@ -104,7 +116,8 @@ def test_run_saves_the_result_that_it_prints(tmp_path):
     done = ldptest(*RUN, DEMO_DATA, "--json", "--html", "result.html", cwd=tmp_path)
     text = (tmp_path / "result.html").read_text()
     assert f"<b>{json.loads(done.stdout)['pvalue']:.3g}</b>" in text
-    assert "spending by age_group" in text and "<bdi>spending below 50</bdi>" in text
+    assert "spending by age_group" in text and "<bdi>spending up to " in text
+    assert "each value of <bdi>spending</bdi>" in text
 
 
 def test_a_missing_folder_is_refused_before_the_study_runs(tmp_path):
