@@ -93,18 +93,23 @@ def _by_repair(people: int, ones: int, count: int, generator: np.random.Generato
     masks[:, -1] &= _last_word(people)
 
     octets, stride = masks.view(np.uint8).ravel(), 64 * masks.shape[1]
-    excess = np.bitwise_count(masks).sum(axis=1, dtype=np.int64) - ones
+    excess = np.bitwise_count(masks).sum(axis=1, dtype=np.uint32).astype(np.int64) - ones
     while excess.any():
         surplus, wanted = excess > 0, np.abs(excess)
         eligible = np.where(surplus, ones + excess, people - ones - excess)
         tries = (wanted + 4 * np.sqrt(wanted).astype(np.int64)) * people // eligible
         rows = np.repeat(np.arange(count), tries)
         places = rows * stride + (raw(len(rows)) % np.uint64(people)).astype(np.int64)
-        places = places[(octets[places >> 3] >> (places & 7) & 1) == surplus[rows]]
-        rows = places // stride
-        places = np.sort(places[np.arange(len(rows)) - np.searchsorted(rows, rows) < wanted[rows]])
+        bits = octets.take(places >> 3) >> (places & 7).astype(np.uint8) & 1
+        useful = np.flatnonzero(bits == np.repeat(surplus, tries))
+        rows = rows.take(useful)
+        # Each mask takes its first useful draws, up to the number that it wants.
+        ends = np.searchsorted(rows, np.arange(count)) + wanted
+        places = np.sort(places.take(useful[np.arange(len(rows)) < ends.take(rows)]))
         # A person who was drawn twice is flipped once, and the next pass makes up for it.
-        places = places[np.diff(places, prepend=-1) > 0]
+        is_new = np.ones(len(places), np.bool_)
+        is_new[1:] = places[1:] != places[:-1]
+        places = places[is_new]
         np.bitwise_xor.at(octets, places >> 3, (1 << (places & 7)).astype(np.uint8))
         excess -= np.sign(excess) * np.bincount(places // stride, minlength=count)
     return masks
