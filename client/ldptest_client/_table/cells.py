@@ -41,6 +41,11 @@ class Cells:
             return cls(array)
         return cls(array, np.array([type(text) is StoredNumber for text in texts]))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> Self:
+        stored = np.concatenate([np.broadcast_to(part.stored, len(part)) for part in parts])
+        return cls(pa.concat_arrays([part.array for part in parts]), stored)
+
     def __len__(self) -> int:
         return len(self.array)
 

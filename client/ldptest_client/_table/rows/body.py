@@ -14,7 +14,7 @@ from ldptest_client._table.scan import MOST_FOOTER_ROWS, ROWS_PER_BLOCK, Block, 
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold, quote
 
-# Rows that are held for longer busy the garbage collector.
+# Rows that are held for longer busy the garbage collector, and fall out of the cache.
 _MOST_HELD = 256 + MOST_FOOTER_ROWS
 # Markdown and SQL shells draw a line below the header.
 _RULE = re.compile(r"(?=.*-{4})[-+: ]+")
@@ -39,7 +39,7 @@ class Body:
         # A row of this width that does not end in the header's last name is a person.
         self.last_name = header.row[self.width - 1 : self.width]
         self._lines: list[int] = []
-        self._columns: list[list[str]] = [[] for _ in self.places]
+        self._columns: list[list[Cells]] = [[] for _ in self.places]
         self._left_out(sample[: header.titles], "a title")
         if header.row:
             answers = self.places[: len(wanted.layout.columns)] if wanted.private else ()
@@ -95,10 +95,10 @@ class Body:
         del held[:count]
         self._lines += [line for line, _ in people]
         for place, column in zip(self.places, self._columns, strict=True):
-            column += [row[place] for _, row in people]
+            column.append(Cells.of([row[place] for _, row in people]))
 
     def _block(self) -> Block:
-        block = Block(self._lines, list(map(Cells.of, self._columns)))
+        block = Block(self._lines, list(map(Cells.joined, self._columns)))
         self._lines, self._columns = [], [[] for _ in self.places]
         return block
 
