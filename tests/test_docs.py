@@ -35,6 +35,12 @@ def run_shell(text, folder, **settings):
     return done.stdout
 
 
+def test_the_readmes_example_prints_what_it_shows(capsys):
+    text = (ROOT / "README.md").read_text()
+    exec(blocks(text, "python")[0], {})
+    assert capsys.readouterr().out.startswith(blocks(text, "text")[0])
+
+
 def test_a_study_with_curl(aggregator, tmp_path):
     require("curl"), require("jq")
     access = {"LDPTEST_SERVER": aggregator.url, "LDPTEST_TOKEN": OPERATOR_TOKEN}

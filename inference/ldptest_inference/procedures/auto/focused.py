@@ -112,8 +112,9 @@ class ComposingFocusedTest(FocusedTest):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        if (study.looks or 1) > 1:
-            # With many categories the first stage can seldom stop a study by itself.
+        # With many categories the first stage can seldom stop a study by itself. At a high epsilon
+        # it can decide one, and leave the second too few people to say by how much.
+        if (study.looks or 1) > 1 or study.epsilon >= 3:
             self.percents = (45, 100)
 
     def _labels(self, evidence: Evidence) -> Integers:
