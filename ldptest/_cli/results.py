@@ -83,6 +83,22 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
     note(f"Wrote {path}")
 
 
+def report(
+    result: Result,
+    as_json: bool,
+    html: Path | None,
+    title: str,
+    study: Study,
+    columns: Sequence[str] = (),
+) -> None:
+    """Show the result and save its page. A full disk or a closed pipe loses only one of them."""
+    try:
+        show_result(result, as_json, columns)
+    finally:
+        if html:
+            save_html(html, title, study, result, columns)
+
+
 def save_html(
     path: Path, title: str, study: Study, result: Result, columns: Sequence[str] = ()
 ) -> None:

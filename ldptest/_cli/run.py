@@ -13,7 +13,12 @@ from ldptest._arguments import make_study
 from ldptest._caveats import with_caveats
 from ldptest._cli import options
 from ldptest._cli.reading import groups_options, read_groups
-from ldptest._cli.results import follow, html_option, refuse_to_replace, save_html, show_result
+from ldptest._cli.results import (
+    follow,
+    html_option,
+    refuse_to_replace,
+    report,
+)
 from ldptest._cli.terminal import note
 from ldptest._cli.value_lists import split_values
 from ldptest._rehearsal import rehearse
@@ -89,10 +94,8 @@ def run(
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     result = rehearse(study, read.people.of_rows(read.answering), follow)
     result = with_caveats(result, study, read.by_group(), names)
-    show_result(result, as_json, names)
-    if html:
-        title = title or f"{', '.join(names)} by {_named(arguments['group_column'])}"
-        save_html(html, title, study, result, names)
+    title = title or f"{', '.join(names)} by {_named(arguments['group_column'])}"
+    report(result, as_json, html, title, study, names)
 
 
 def _value_names(given: Sequence[str], columns: Sequence[str]) -> list[str]:

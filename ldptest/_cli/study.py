@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ldptest._cli import options
-from ldptest._cli.results import follow, html_option, save_html, show_result, whole_file
+from ldptest._cli.results import follow, html_option, report, whole_file
 from ldptest._cli.status import note_how_to_close, show_status
 from ldptest._cli.terminal import confirm, note, say, say_json
 from ldptest._operator import Operator
@@ -136,10 +136,8 @@ def result(operator: Operator, study_id: str, wait: bool, html: Path | None, as_
     if wait:
         note_how_to_close(operator.status(study_id))
     found = follow(operator, study_id) if wait else operator.result(study_id)
-    show_result(found, as_json)
-    if html:
-        plan = operator.status(study_id).study
-        save_html(html, plan.name, plan, found)
+    plan = operator.status(study_id).study
+    report(found, as_json, html, plan.name, plan)
 
 
 @study.command()

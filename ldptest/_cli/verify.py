@@ -6,7 +6,7 @@ from typing import BinaryIO
 import click
 
 from ldptest._cli import options
-from ldptest._cli.results import html_option, refuse_to_replace, save_html, show_result
+from ldptest._cli.results import html_option, refuse_to_replace, report
 from ldptest._cli.terminal import note
 from ldptest_server import export
 
@@ -21,6 +21,4 @@ def verify(file: BinaryIO, html: Path | None, as_json: bool) -> None:
     exported = export.read_export(file.read())
     result = export.verify(exported)
     note("Verified: the rounds and the result follow from the exported views.", "green")
-    show_result(result, as_json)
-    if html:
-        save_html(html, exported.study.name, exported.study, result)
+    report(result, as_json, html, exported.study.name, exported.study)
