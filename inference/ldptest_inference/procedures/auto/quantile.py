@@ -21,42 +21,42 @@ def quantile_limits(axis: Axis, readings: Readings, group: int, rank: float, tai
         each[group, asked] for each in (readings.below, readings.asked, readings.variance)
     )
     excess, weights = below / people - rank, people * people / variance
-    (left, deficits), (right, surpluses) = (
-        _fits(excess, weights),
-        _fits(-excess[::-1], weights[::-1]),
-    )
-    support = left + right[::-1]
-    kept = np.flatnonzero(support >= support.max() - NormalDist().inv_cdf(tail) ** 2)
-    ends, best = np.concatenate([[0], readings.cuts[asked], [1]]), int(support.argmax())
-    start, end, low, high = map(axis.value, ends[[best, best + 1, kept[0], kept[-1] + 1]])
-    if end == axis.high and end - start > start - axis.low > 0:
-        # Past the last cut nothing is known, and a bound that was chosen blind says nothing.
-        return Limits(start, low, high)
-    deficit, surplus = deficits[best] or rank, surpluses[-1 - best] or 1 - rank
-    return Limits(_round_within(start, end, float(deficit / (deficit + surplus))), low, high)
+    support = _removed(excess, weights) + _removed(-excess[::-1], weights[::-1])[::-1]
+    ends = np.concatenate([[0], readings.cuts[asked], [1]])
+
+    def within(errors: float) -> tuple[float, float]:
+        kept = np.flatnonzero(support >= support.max() - errors * errors)
+        return axis.value(ends[kept[0]]), axis.value(ends[kept[-1] + 1])
+
+    errors = -NormalDist().inv_cdf(tail)
+    return Limits(_amid(*within(min(errors, 1))), *within(errors))
 
 
-def _fits(excess: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """For each number of first cuts, their best rising fit that stays below zero.
+def _removed(excess: Floats, weights: Floats) -> Floats:
+    """For each number of first cuts: the squared error that a rising fit below zero removes.
 
-    It gives the squared error that each fit removes, and how far below zero it ends. A block of
-    pooled neighbours is its weight, its weighted sum, and the error removed up to its end.
+    A block of pooled neighbours is its weight, its weighted sum, and the answer up to its end.
     """
     blocks: list[tuple[float, float, float]] = []
-    removed, deficits = [0.0], [0.0]
+    removed = [0.0]
     for cut in zip(weights.tolist(), (weights * excess).tolist(), strict=True):
         weight, total = cut
         while blocks and blocks[-1][1] / blocks[-1][0] >= total / weight:
             earlier = blocks.pop()
             weight, total = weight + earlier[0], total + earlier[1]
-        deficits.append(max(-total / weight, 0))
-        removed.append((blocks[-1][2] if blocks else 0) + weight * deficits[-1] * deficits[-1])
+        deficit = min(total, 0)
+        removed.append((blocks[-1][2] if blocks else 0) + deficit * deficit / weight)
         blocks.append((weight, total, removed[-1]))
-    return np.array(removed), np.array(deficits)
+    return np.array(removed)
 
 
-def _round_within(start: float, end: float, part: float) -> float:
-    """A round number about this part of the way. One near the end is taken to be a tie."""
-    value = start + part * (end - start)
-    slack = max((end - start) / 10, abs(value) / 100)
-    return roundest(max(start, value - slack), min(end, value + slack)) if end else 0.0
+def _amid(start: float, end: float) -> float:
+    """A round number between the two. A round end that is very near is taken to be a tie."""
+    if not end:
+        return 0.0
+    middle = start + (end - start) / 2
+    if start > 0 or end < 0:
+        # The harmonic mean: in a wide stretch of a long tail, most values are nearer to zero.
+        middle = min(max(start * (end / middle), start), end)
+    slack = max(min(middle - start, end - middle) / 4, abs(middle) / 100)
+    return roundest(max(start, middle - slack), min(end, middle + slack))

@@ -22,7 +22,7 @@ from ldptest_inference.permutation.statistics import mean_test, u_test
 from ldptest_inference.procedures.auto.axis import written
 from ldptest_inference.procedures.auto.pooled import Curve, Readings, cuts_query
 from ldptest_inference.procedures.auto.quantile import quantile_limits
-from ldptest_inference.procedures.auto.scouting import Scouting, bits_for, information_in
+from ldptest_inference.procedures.auto.scouting import Scouting, bits_for, gain_of, information_in
 from ldptest_inference.procedures.base import Answers, Finding, History, Procedure, can_test, joined
 from ldptest_inference.result import Effect, Estimate
 from ldptest_protocol.rounds import Ask
@@ -34,7 +34,9 @@ _SCOUTING_EFFORT = 0.6
 _NARROWING = (1.0, 1.0, 0.8, 0.5)
 # The part of the last round that is asked about other cuts: at least, and when people are plenty.
 _FLANK_SHARES, _PLENTY = (0.1, 0.25), 5000
-_FLANK_CUTS_A_SIDE, _FLANK_REACH = 6, 0.8
+# Those cuts lie at these multiples of the nearest, which is so many standard errors away, or at
+# most this part of the reach. More cuts would each be too noisy to end an interval on.
+_FLANK_OFFSETS, _NEAREST_FLANK, _NEAREST_PART = np.array([1, 2, 4]), 2.0, 0.2
 # As parts of the reach: a step that is taken for ties, and how far a rounder cut may be.
 _TIED_STEP, _ROUNDING_SLACK = 0.4, 0.03
 
@@ -86,15 +88,14 @@ class ShiftTest(Procedure):
     def _last_asks(self, curve: Curve) -> list[Ask]:
         information, (least, most) = information_in(self.study), _FLANK_SHARES
         share = round(least + (most - least) * min(1, information / _PLENTY), 2)
-        # The nearest cuts are about a standard error away.
-        nearest = math.sqrt(min(1.2 / math.sqrt(information), 0.2))
-        steps = np.arange(_FLANK_CUTS_A_SIDE) / (_FLANK_CUTS_A_SIDE - 1)
-        offsets = np.square(nearest + steps * (math.sqrt(_FLANK_REACH) - nearest))
-        below, above = self._reach
-        ranks = self._rank + np.concatenate([-below * offsets[::-1], above * offsets])
-        cuts = curve.round_cuts(ranks, min(self._reach) * nearest * nearest / 3)
-        levels = min(4, 2 ** bits_for(self.study.epsilon))
-        queries = len(cuts) // (levels - 1)
+        epsilon, (below, above) = self.study.epsilon, self._reach
+        levels = min(4, 2 ** bits_for(epsilon))
+        queries = 2 * len(_FLANK_OFFSETS) // (levels - 1)
+        gain = gain_of(levels, epsilon) / gain_of(2, epsilon)
+        error = 1 / (gain * math.sqrt(8 * information * share / queries))
+        down, up = (min(error * _NEAREST_FLANK, _NEAREST_PART * side) for side in (below, above))
+        ranks = self._rank + np.concatenate([-down * _FLANK_OFFSETS[::-1], up * _FLANK_OFFSETS])
+        cuts = curve.round_cuts(ranks, min(down, up) / 4)
         return [
             *self._scouting.sorting(0, [self._tested_cut(curve)], 1, 2, 1 - share),
             *self._scouting.sorting(0, cuts, queries, levels, share / queries),

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ldptest_inference.procedures.auto import walsh
 from ldptest_inference.procedures.auto.axis import is_hair_below, just_above
@@ -116,7 +117,7 @@ class Grid:
         sums: Floats = cells.reshape(self.shape).sum(axis=others)
         return sums
 
-    def spread(self, along: Floats, axis: int) -> Floats:
+    def spread(self, along: NDArray[Any], axis: int) -> NDArray[Any]:
         """From a number for each step of an axis, in the last place, to one for each cell."""
         places = np.indices(self.shape, sparse=True)[axis]
         return along[..., np.broadcast_to(places, self.shape).ravel()]
