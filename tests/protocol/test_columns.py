@@ -1,4 +1,5 @@
 import datetime
+import gc
 import io
 import pickle
 import subprocess
@@ -143,11 +144,14 @@ def test_lists_and_arrays_load_no_table_library():
 def calls_to_encode(value, size, other):
     domain = Categorical(categories=[f"label {n}" for n in range(size)], other=other)
     calls = []
+    # A collection would add the calls of whatever it finalises.
+    gc.disable()
     sys.setprofile(lambda frame, event, arg: calls.append(getattr(arg, "__name__", event)))
     try:
         domain.encode_one(value)
     finally:
         sys.setprofile(None)
+        gc.enable()
     assert "index" not in calls
     return len(calls)
 
