@@ -3,12 +3,15 @@
 import codecs
 import dataclasses
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ldptest._cli import options
-from ldptest_client._table import DELIMITERS, Format
+
+# The client loads only when a file is read, as `plan` often has none.
+if TYPE_CHECKING:
+    from ldptest_client._table import Format
 
 
 def _lines(text: str) -> tuple[range, ...]:
@@ -30,6 +33,8 @@ def _encoding(name: str) -> str:
 
 
 def _delimiter(text: str) -> str:
+    from ldptest_client._table import DELIMITERS
+
     mark = (DELIMITERS | {"space": " ", "\\t": "\t"}).get(text.lower(), text)
     if len(mark) != 1 or mark in '"\r\n':
         raise ValueError(f"expected one character, or {', '.join(DELIMITERS)} or space")
@@ -69,8 +74,10 @@ format_options = options.stacked(
 )
 
 
-def take_format(arguments: dict[str, Any]) -> Format:
+def take_format(arguments: dict[str, Any]) -> "Format":
     """Remove the values of `format_options` from a command's arguments."""
+    from ldptest_client._table import Format
+
     no_header = arguments.pop("no_header", None)
     given = {field.name: arguments.pop(field.name, None) for field in dataclasses.fields(Format)}
     given["header"] = None if no_header is None else not no_header

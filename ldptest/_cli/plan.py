@@ -8,8 +8,8 @@ import click
 
 from ldptest._arguments import make_domain
 from ldptest._cli import options
+from ldptest._cli.group_options import groups_options, split_categories
 from ldptest._cli.plan_report import show_plan
-from ldptest._cli.reading import groups_options, read_groups, split_categories
 from ldptest._cli.terminal import progress_bar, say_json
 from ldptest._cli.value_lists import ValueList
 from ldptest._planning.planner import make_plan
@@ -89,6 +89,8 @@ def plan(
     elif shares:
         raise InvalidInputError("give --shares or a pilot file, not both")
     else:
+        from ldptest._cli.reading import read_groups
+
         read = read_groups(file, **arguments)
         values = {name: group.values for name, group in read.by_group().items()}
         known = Known.from_pilot(values, read.domain, read.control)

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 
-from ldptest._arguments import labels_of, make_study
-from ldptest._cli import options
-from ldptest._cli.file_format import format_options, take_format
+from ldptest._arguments import make_study
+from ldptest._cli.file_format import take_format
 from ldptest._cli.found_labels import categories_in, groups_in
+from ldptest._cli.group_options import split_categories
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
-from ldptest._cli.value_lists import split_values
 from ldptest_client._people import MissingRule, People
 from ldptest_client._table import Layout, Table
 from ldptest_client._table.columns.numerals import is_numeral
@@ -26,46 +24,6 @@ from ldptest_protocol.model import Bits
 
 # Ratings from 0 to 10 and months are plausible categories.
 _MOST_NUMBERS_AS_CATEGORIES = 12
-
-groups_options = options.stacked(
-    click.option(
-        "--group-column", type=options.text, metavar="NAME", help="The column with the group."
-    ),
-    click.option(
-        "--groups",
-        type=options.group_names,
-        metavar="a,b",
-        help="The groups to compare, if the file has more.",
-    ),
-    click.option(
-        "--control",
-        type=options.text,
-        metavar="NAME",
-        help="The group that each of the others is compared with.",
-    ),
-    options.columns,
-    click.option(
-        "--categories",
-        type=options.text,
-        metavar="a,b,c",
-        help="The labels, or a number d for 0 to d - 1. Quote a label that has a comma.",
-    ),
-    click.option(
-        "--other",
-        type=options.text,
-        metavar="LABEL",
-        help="The category for missing and unknown labels.",
-    ),
-    click.option(
-        "--bounds",
-        type=options.low_and_high,
-        multiple=True,
-        metavar="LO,HI",
-        help="One for each --column.",
-    ),
-    options.missing,
-    format_options,
-)
 
 
 @dataclass(frozen=True)
@@ -128,13 +86,6 @@ def read_groups(
         if size < 2:
             raise InvalidInputError(f"group {quote(name)} has {size} people, and needs at least 2")
     return Groups(domain, sizes, control, people, missing, answering)
-
-
-def split_categories(categories: str) -> list[str]:
-    """The labels of `--categories`, where a lone number d stands for 0 to d - 1."""
-    if categories.isdecimal():
-        return labels_of(int(categories[:20]))
-    return split_values(categories)
 
 
 def _choose_groups(

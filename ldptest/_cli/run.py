@@ -12,7 +12,8 @@ import click
 from ldptest._arguments import make_study
 from ldptest._caveats import with_caveats
 from ldptest._cli import options
-from ldptest._cli.reading import groups_options, read_groups
+from ldptest._cli.group_options import groups_options
+from ldptest._cli.reading import read_groups
 from ldptest._cli.results import (
     follow,
     html_option,

@@ -13,7 +13,8 @@ from click.testing import CliRunner
 from harness import Mock, forward, ldptest
 from ldptest import InvalidInputError
 from ldptest._cli import main
-from ldptest._cli.reading import groups_options, read_groups
+from ldptest._cli.group_options import groups_options
+from ldptest._cli.reading import read_groups
 
 ROWS = [f"{1000 + n},{'AB'[n % 2]},{'abc'[n % 3]}" for n in range(20)]
 COLUMNS = ["--group-column", "group", "--column", "value"]
