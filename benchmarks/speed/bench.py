@@ -33,14 +33,14 @@ def options(description, *, peers=False, database=False):
     return parser
 
 
-def timed(work):
-    began = time.perf_counter()
+def timed(work, clock=time.perf_counter):
+    began = clock()
     answer = work()
-    return time.perf_counter() - began, answer
+    return clock() - began, answer
 
 
-def best_of(runs, work):
-    return min((timed(work) for _ in range(runs)), key=lambda run: run[0])
+def best_of(runs, work, clock=time.perf_counter):
+    return min((timed(work, clock) for _ in range(runs)), key=lambda run: run[0])
 
 
 def peer(environment, name, *arguments):

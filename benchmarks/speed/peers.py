@@ -13,11 +13,11 @@ def privateab(views_file, resamples):
     from privateAB.server import server_ell2
 
     x, y = (torch.from_numpy(views).float() for views in np.load(views_file))
-    began = time.perf_counter()
+    began = time.process_time()
     server = server_ell2(privacy_level=1.0)
     server.load_private_data_multinomial(x, y, x.shape[1], "cpu", "cpu")
     pvalue, statistic = server.release_p_value_permutation(int(resamples))
-    return {"seconds": time.perf_counter() - began, "pvalue": pvalue, "statistic": statistic}
+    return {"seconds": time.process_time() - began, "pvalue": pvalue, "statistic": statistic}
 
 
 def opendp(width, epsilon):

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 from pathlib import Path
 
 import bench
@@ -55,12 +56,13 @@ def with_scipy(x, y):
 def beside_peers(environment):
     x, y = (unpack(packed_views(PEOPLE, bench.WIDTH), bench.WIDTH) for _ in range(2))
     own, result = bench.best_of(
-        3, lambda: ldptest.permutation_test(x, y, n_resamples=RESAMPLES, rng=0)
+        3, lambda: ldptest.permutation_test(x, y, n_resamples=RESAMPLES, rng=0), time.process_time
     )
-    scipy, theirs = bench.best_of(3, lambda: with_scipy(x, y))
+    scipy, theirs = bench.best_of(3, lambda: with_scipy(x, y), time.process_time)
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder) / "views.npy", [x, y])
         privateab = bench.peer(environment, "privateab", file, RESAMPLES)
+    print("Processor time:")
     print(f"ldptest    {own:7.3f} s, p = {result.pvalue:.3f}")
     print(f"SciPy      {scipy:7.3f} s, p = {theirs.pvalue:.3f}")
     print(f"privateAB  {privateab['seconds']:7.3f} s, p = {privateab['pvalue']:.3f}")
