@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ldptest_inference.procedures.catalogue import check_bounds
 from ldptest_protocol.columns import as_array, column_names
 from ldptest_protocol.domains import Categorical, Domain, Encoded, as_numbers
 from ldptest_protocol.errors import InvalidInputError
@@ -26,8 +27,6 @@ _PROTOCOL_1_METHODS = (
     *("adaptive-noninteractive", "adaptive-interactive", "subset", "focused", "multiscale"),
 )
 _DEFAULTS = {"question": "distribution", "alternative": "two-sided", "looks": 1}
-# An estimate's noise is many times the bounds, and must stay finite.
-_LARGEST_BOUND = 1e300
 
 
 def make_study(
@@ -51,11 +50,10 @@ def make_study(
         given["control"] = list(sizes)[find_label("control", given["control"], list(sizes))]
     if "categories" in domain and (given.get("question") == "mean" or "scores" in given):
         given["scores"] = scores_of(given.get("scores"), domain["categories"])
-    if any(_LARGEST_BOUND < abs(end) < np.inf for pair in domain.get("bounds", ()) for end in pair):
-        raise InvalidInputError(f"bounds: must be at most {_LARGEST_BOUND:g} in size")
     groups = [{"name": name, "size": size} for name, size in sizes.items()]
     fields = {"name": "In memory", "groups": groups, "domain": domain, **given}
     study = Study.parse(fields)
+    check_bounds(study)
     axes = 1 if isinstance(study.domain, Categorical) else study.domain.dimensions
     if study.version > 1 and len(columns) == axes and all(map(_can_name, columns)):
         return Study.parse({"value_name": columns[0] if axes == 1 else list(columns)} | fields)

@@ -42,6 +42,8 @@ class Course:
 
     def __init__(self, study: Study, method: str | None = None, revision: int = REVISION) -> None:
         self.study, self.revision, self.arms = study, revision, Arms(study)
+        if method is None:
+            catalogue.check_bounds(study)
         self.method = method or catalogue.choose_method(self.arms.two_groups(study.alpha))
         self._procedures: dict[Fraction, Procedure] = {}
         self.procedure = self._procedure_with(Fraction(1))

@@ -18,6 +18,8 @@ from ldptest_protocol.study import Study
 
 # How far past zero, as a part of its length, a limit moves to agree with the test.
 _JUST_PAST = 1e-6
+# Past these, a lift has no bound that floating point could give.
+_CLEAR_OF_ZERO, _LARGEST_RATIO = 1e-9, 1e50
 
 
 class Limits(NamedTuple):
@@ -84,7 +86,7 @@ def effect_of(
         first=clipped(*own[0], least, most),
         second=clipped(*own[1], least, most),
         difference=clipped(gap, low, high, least - most, most - least),
-        relative=_lift(first, second, possible, alternative) if second.low > 0 else None,
+        relative=_lift(first, second, possible, alternative),
         confidence=1 - study.alpha,
         alternative=alternative,
         **described,
@@ -93,8 +95,15 @@ def effect_of(
 
 def _lift(
     first: Limits, second: Limits, possible: tuple[float, float], alternative: str
-) -> Interval:
-    ratio = first.estimate / second.estimate
+) -> Interval | None:
+    if not second.low > _CLEAR_OF_ZERO * abs(second.estimate):
+        return None
+    # In units of the second, so that no square overflows or vanishes.
+    unit = second.estimate
+    first, second = (Limits(*(each / unit for each in own)) for own in (first, second))
+    possible, ratio = (possible[0] / unit, possible[1] / unit), first.estimate
+    if max(map(abs, (*first, *second, *possible))) > _LARGEST_RATIO:
+        return None
     low = _lowest_ratio(first.estimate, first.estimate - first.low, second)
     high = -_lowest_ratio(-first.estimate, first.high - first.estimate, second)
     # The first can be no further out than the possible values, over the least that the second is.

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from ldptest_inference.course import Course
 from ldptest_inference.procedures.auto.roundings import other_roundings
+from ldptest_inference.procedures.catalogue import choose_method
 from ldptest_inference.replies import Collected, PackedReplies, Transcript
 from ldptest_inference.result import REVISION, Result
 from ldptest_protocol.errors import InvalidInputError, LdptestError, explain
@@ -63,6 +64,8 @@ class ClosedRound(Reply):
                 )
                 for group in study.group_names
             ]
+            for views in groups:
+                ask.query.check_views(views)
             collected.append(Collected(ask, PackedReplies(groups, ask.query.width)))
         return collected
 
@@ -124,7 +127,10 @@ def verify(export: Export) -> Result:
         raise VerificationError("the specification does not have the export's digest")
     if export.result.revision > REVISION:
         raise InvalidInputError("this export's result comes from a later ldptest")
+    if export.result.revision < export.study.version:
+        raise VerificationError("the result claims a release that did not have this protocol")
     course = Course(export.study, export.method, export.result.revision)
+    _check_plan(export, course)
     try:
         return _matching(export, _replay(export, course))
     except VerificationError:
@@ -134,6 +140,15 @@ def verify(export: Export) -> Result:
             with suppress(VerificationError):
                 return _matching(export, _replay(export, course))
         raise
+
+
+def _check_plan(export: Export, course: Course) -> None:
+    """The digest covers the plan, so the method and the number of views must follow from it."""
+    if export.method != choose_method(course.procedure.study):
+        raise VerificationError("the method is not the one that the specification gives")
+    views = sum(piece.count for closed in export.rounds for piece in closed.views)
+    if export.study.version > 1 and views > sum(export.study.sizes):
+        raise VerificationError("there are more views than the study has people")
 
 
 def _matching(export: Export, result: Result) -> Result:
@@ -147,8 +162,9 @@ def _matching(export: Export, result: Result) -> Result:
                 + ("" if isinstance(stored[field], tuple | dict) else values)
             )
     # The aggregator adds warnings from counts that an export does not hold.
-    warnings = tuple(dict.fromkeys((*export.result.warnings, *result.warnings)))
-    return result.model_copy(update={"warnings": warnings})
+    added = [each for each in export.result.warnings if each not in result.warnings]
+    unchecked = (f"From the aggregator, and not verified: {each}" for each in added)
+    return result.model_copy(update={"warnings": (*result.warnings, *unchecked)})
 
 
 def _replay(export: Export, course: Course) -> Result:
@@ -164,9 +180,9 @@ def _replay(export: Export, course: Course) -> Result:
 
 
 def _fields_of(result: Result) -> set[str]:
-    """Those that its release computed. What is shown comes from the replay in any case."""
-    fields = set(Result.model_fields)
-    return fields if result.revision > 1 else fields - _SINCE_REVISION_2
+    """Those that its release computed, and any later one that it claims to have."""
+    absent = {name for name in _SINCE_REVISION_2 if not getattr(result, name)}
+    return set(Result.model_fields) - (absent if result.revision == 1 else set())
 
 
 def _agree(left: Any, right: Any, negligible: float = _NEGLIGIBLE) -> bool:

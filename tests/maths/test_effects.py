@@ -160,3 +160,12 @@ def test_a_mean_near_its_bound_is_asked_in_one_bit_and_blames_the_bounds(
     assert transcript[1][0].ask.query.levels == levels
     warnings = course.result(transcript, decision).warnings
     assert any("0 to 500, are wide" in each for each in warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("question", "bounds"), [("shift", [1e-9, 1e9]), ("mean", [0, 1e100]), ("mean", [0, 1e-99])]
+)
+def test_extreme_bounds_give_a_result(question, bounds, rng):
+    study = study_of((30, 30), bounds, question=question, epsilon=4.0, n_resamples=19)
+    for result in results(study, [points([1e-12, 0.9], [1, 1])] * 2, 10, rng):
+        assert result.effect.label in str(result)

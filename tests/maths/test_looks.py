@@ -110,9 +110,10 @@ def test_an_operator_who_closes_when_the_first_stage_looks_best_gains_nothing(
     assert at_most(rejected, 0.3)
 
 
-@pytest.mark.parametrize(("protocol", "concludes"), [(1, False), (2, True)])
-def test_a_last_round_that_closes_empty_concludes_in_protocol_2(protocol, concludes, randomness):
-    course = Course(study_of((2000, 2000), 8, protocol=protocol))
+@pytest.mark.parametrize(("protocol", "alpha"), [(1, 0.05), (2, 0.05), (2, 0.005)])
+def test_a_last_round_that_closes_empty_concludes_in_protocol_2(protocol, alpha, randomness):
+    course = Course(study_of((2000, 2000), 50, protocol=protocol, alpha=alpha))
+    concludes = protocol == 2
     collect = ask_people(course, [np.zeros(2000, int), np.ones(2000, int)], randomness)
     transcript = [collected(course.first_round, collect)]
     result = course.advance([*transcript, nobody(course.next_round(transcript))], 0)

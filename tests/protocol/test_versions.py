@@ -68,6 +68,10 @@ def test_any_new_field_makes_protocol_2(fields):
         ({"ends_at": "2099-01-01T00:00:00Z"}, 'ends_at: applies to enrolment "live"'),
         ({"enrolment": "live", "ends_at": "2099-01-01T00:00:00"}, "with its zone"),
         ({"enrolment": "live", "ends_at": "2099-02-30T00:00:00Z"}, "ends_at"),
+        ({"domain": {"bounds": [[0, 1e308]]}}, "bounds: must be at most 1e.300"),
+        ({"question": "mean", "domain": {"bounds": [[0, 1e160]]}}, "bounds: must be at most"),
+        ({"question": "shift", "domain": {"bounds": [[0, 5e-324]]}}, "bounds: must be at least"),
+        ({"question": "mean", "alternative": "less", "alpha": 0.6, **NUMBERS}, "below 0.5"),
         ({"value_name": ["a", "b"]}, "value_name: expected 1"),
     ],
 )

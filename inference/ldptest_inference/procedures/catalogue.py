@@ -97,6 +97,16 @@ def _refusal(study: Study, method: str) -> str:
     )
 
 
+def check_bounds(study: Study) -> None:
+    """An estimate's noise is many times the bounds, and a mean's is squared: both must fit."""
+    largest = 1e100 if study.question in QUESTIONS else 1e300
+    for low, high in () if isinstance(study.domain, Categorical) else study.domain.bounds:
+        if max(-low, high) > largest:
+            raise InvalidInputError(f"bounds: must be at most {largest:g} in size")
+        if study.question in QUESTIONS and high - low < 1 / largest:
+            raise InvalidInputError(f"bounds: must be at least {1 / largest:g} apart")
+
+
 def build(study: Study, method: str) -> Procedure:
     """The procedure, or InvalidInputError with what to change if the plan cannot work."""
     methods = methods_for(study)
@@ -109,6 +119,8 @@ def build(study: Study, method: str) -> Procedure:
     procedure = methods[method](study)
     if study.alternative in ("less", "greater") and not procedure.tests_its_effect:
         raise InvalidInputError(f"alternative: method {method!r} has no direction; use 'auto'")
+    if study.alternative in ("less", "greater") and study.alpha >= 0.5:
+        raise InvalidInputError("alpha: a one-sided test needs an alpha below 0.5")
     if min(round_sizes(min(study.sizes), procedure.percents)) < FEWEST_REPORTS:
         raise InvalidInputError(
             f"groups: {min(study.sizes)} people are too few for the {len(procedure.percents)} "

@@ -27,6 +27,7 @@ from ldptest_inference.procedures.base import (
 _SHRINK = 0.999
 # With 999 resamples, this lets a first stage that beats them all reject at 0.025.
 _LEAST_EARLY = 0.05
+_LEAST_FIRST_LEVEL = 0.002
 _STEPS, _TINY = 16, 1e-300
 
 
@@ -48,6 +49,9 @@ class TwoStageTest(Procedure, ABC):
         """At a look before the second test's stage, the first stands alone."""
         count = resamples_for(self.study.alpha, self.study.n_resamples)
         forced, leading = self.study.n_resamples is not None, self.untested_stages + 1
+        if self.composes and not forced:
+            # Enough for the first stage to reach its own, stricter level.
+            count = max(count, resamples_for(max(self.study.alpha / 4, _LEAST_FIRST_LEVEL), None))
         word, parts = "stage" if (self.study.looks or 1) > 1 else "round", []
         for index, test in enumerate((self.test_first, self.test_second)):
             if len(history) < leading + index:

@@ -34,7 +34,6 @@ from ldptest_protocol.study import Study
 # Steps between the lowest level and the highest, up to each epsilon.
 _STEPS = ((1.0, 1), (2.4, 2), (5.0, 4), (7.0, 6), (math.inf, 12))
 _FEWEST_FOR_TWO_STAGES = 400
-_SMALL_GROUP = 500
 # Statistics this close count as tied. They are in standard errors, so this does not shrink at zero.
 _TIED = 1e-10
 # Of the range: a mean this near to a bound, or to zero, suggests that most of the range is unused.
@@ -171,13 +170,11 @@ class MeanTest(Procedure):
         return Finding(outcome.pvalue, outcome)
 
     def _least_pvalue(self, stages: Sequence[_Stage], outcome: Outcome) -> Fraction:
-        """Student's, in a small group, where relabelling alone allows too little for its spread."""
+        """Student's. Relabelling alone allows too little for a small group's spread or skew."""
         from scipy.special import stdtr
 
-        fewest = min(_people(stages))
         tails = 1 if self.study.alternative in ("less", "greater") else 2
-        student = tails * float(stdtr(fewest - 1, -outcome.statistic))
-        return Fraction(student if fewest < _SMALL_GROUP else 0)
+        return Fraction(tails * float(stdtr(min(_people(stages)) - 1, -outcome.statistic)))
 
     def _test_bits(self, reports: Reports, resampling: Resampling) -> Outcome:
         """Bits with equal means have equal laws, so this is exact whatever the spreads."""
