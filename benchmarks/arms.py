@@ -18,7 +18,7 @@ from ldptest_inference.permutation.seeds import Seed
 from ldptest_protocol.study import Study
 from sizing import people_needed
 
-RUNS = 1200
+RUNS = 800
 
 
 @dataclass(frozen=True)

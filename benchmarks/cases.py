@@ -19,7 +19,6 @@ from ldptest_inference.result import Effect, Estimate, Interval, Result
 from sizing import people_needed
 
 SUITES = ("categories", "numbers", "shift", "mean")
-EPSILONS = (1, 4)
 _RUNS_TO_SIZE = 300
 
 
@@ -83,8 +82,8 @@ def _holds(interval: Interval | None, truth: float) -> bool:
     return interval is None or interval.low - hair <= truth <= interval.high + hair
 
 
-def _cases(suite: str, files: list[list[str]] | None) -> Iterator[Case]:
-    for epsilon in EPSILONS:
+def _cases(suite: str, epsilons: list[float], files: list[list[str]] | None) -> Iterator[Case]:
+    for epsilon in epsilons:
         if suite == "categories":
             yield from (Case(each.name, each.pair, epsilon) for each in scenarios.categorical())
             continue
@@ -99,9 +98,10 @@ def from_command_line(description: str | None) -> tuple[list[Case], int]:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--epsilon", type=float, nargs="+", default=[1, 4])
     add_file_option(parser)
     arguments = parser.parse_args()
-    return list(_cases(arguments.suite, arguments.file)), arguments.runs
+    return list(_cases(arguments.suite, arguments.epsilon, arguments.file)), arguments.runs
 
 
 def print_table(cases: list[Case], rows: Iterator[dict[str, float]]) -> None:

@@ -9,7 +9,9 @@ from ldptest._simulation.engine import in_parallel
 
 
 def measure(case: Case, runs: int) -> dict[str, float]:
-    results = case.results(case.size(), runs)
+    size = case.size()
+    # Counts drawn from their normal limit have the wrong tails for exact intervals.
+    results = case.results(size, runs, by_person=case.bounds is None and size < 6000)
     effects = [result.effect for result in results if result.effect]
     assert len(effects) == runs
     covered = [case.covered(effect) for effect in effects]

@@ -14,7 +14,7 @@ from ldptest_inference.permutation.seeds import Seed
 from ldptest_inference.replies import Replies
 from ldptest_protocol.rounds import Round
 
-RUNS, PEOPLE = 2000, 2000
+RUNS, PEOPLE = 1000, 2000
 KINDS: dict[str, tuple[int, dict[str, Any]]] = {
     "a rate": (2, {}),
     "8 categories": (8, {}),

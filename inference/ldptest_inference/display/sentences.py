@@ -119,7 +119,9 @@ class _Words:
 
     def allowed(self) -> str:
         """What the interval leaves open, and so what it rules out."""
-        span = self._figures.difference
+        span, gap = self._figures.difference, self._effect.difference
+        if self._effect.kind in ("rate", "share") and (gap.low, gap.high) == (-1, 1):
+            return f"These people are too few to rule out any gap in {self._effect.label}."
         ends = [self._offset(end) for end in span.ends]
         if not any(span.ends):
             ways = {"two-sided": "different", "greater": "lower", "less": "higher"}
