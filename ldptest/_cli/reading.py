@@ -68,9 +68,11 @@ def read_groups(
         raise InvalidInputError("give one --bounds LO,HI for each --column")
     labels = [] if categories is None else split_categories(categories)
     layout = Layout(columns, group_column)
-    known = [*labels, *(groups or ()), *([control] if control else [])]
+    known = [*(groups or ()), *([control] if control else [])]
     form = take_format(file_format)
-    table = Table(file, layout, form, numeric=bool(bounds), labels=known, private=False)
+    table = Table(
+        file, layout, form, numeric=bool(bounds), groups=known, categories=labels, private=False
+    )
     names, control = _choose_groups(groups_in(table), groups or (), control)
     if not bounds and categories is None:
         labels = _found_categories(table, columns[0], names)

@@ -131,8 +131,9 @@ def _read(file: Path, layout: Layout, form: Format, study: Study) -> Reading:
         raise InvalidInputError(f"the study takes {needed} --column, not {len(layout.columns)}")
     if layout.group is not None:
         group_index(study.group_names, layout.group)
-    labels = [*study.group_names, *categories]
-    table = Table(file, layout, form, numeric=not categories, labels=labels)
+    table = Table(
+        file, layout, form, numeric=not categories, groups=study.group_names, categories=categories
+    )
     return table.read(domain, study.group_names)
 
 

@@ -24,13 +24,14 @@ def read(tmp_path, caplog):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         numeric = isinstance(domain, tuple)
         layout = Layout([column], group_column, "A", form.pop("id_column", None))
-        labels = ["A", "B", *(() if numeric else domain)]
-        table = Table(path, layout, Format(**form), numeric=numeric, labels=labels, private=private)
+        groups = form.pop("groups", ["A", "B"])
+        labels = {"groups": groups, "categories": () if numeric else domain}
+        table = Table(path, layout, Format(**form), numeric=numeric, private=private, **labels)
         if numeric:
-            read.last = table.read(Continuous(bounds=[domain]), ["A", "B"])
+            read.last = table.read(Continuous(bounds=[domain]), groups)
             numbers = read.last.people.encoded.values[:, 0] * (domain[1] - domain[0]) + domain[0]
             return [None if np.isnan(number) else round(number, 6) for number in numbers.tolist()]
-        read.last = table.read(Categorical(categories=domain, other=other), ["A", "B"])
+        read.last = table.read(Categorical(categories=domain, other=other), groups)
         return [None if code < 0 else domain[code] for code in read.last.people.encoded.values]
 
     return read

@@ -108,7 +108,7 @@ domains = st.sampled_from(
 def outcome(path, layout, form, domain, caplog):
     caplog.clear()
     try:
-        table = Table(path, layout, form, numeric=isinstance(domain, Continuous), labels=["A", "B"])
+        table = Table(path, layout, form, numeric=isinstance(domain, Continuous), groups=["A", "B"])
         reading = table.read(domain, ["A", "B"])
     except InvalidInputError as error:
         return str(error), caplog.messages
@@ -167,7 +167,7 @@ def test_numbers_in_bulk_have_the_value_and_the_doubts_of_each_alone(decimal):
         ["", "5", "000", "125", "1250"],
     )
     texts = list(map("".join, product(["", "-", "+"], wholes, ["", ".", ","], fractions)))
-    wanted = Wanted(Layout(["value"]), True, [], Format(decimal=decimal), True)
+    wanted = Wanted(Layout(["value"]), True, [], [], Format(decimal=decimal), True)
     column = number_column.NumberColumn("value", None, wanted)
     column.add(Cells.of(texts))
     for text, value, kind in zip(texts, column._values, column._kinds, strict=True):

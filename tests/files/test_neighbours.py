@@ -40,6 +40,19 @@ def test_one_label_never_changes_the_code_page_of_another(read):
         assert read(content, categories, other="rest")[0] == "да"
 
 
+def test_a_group_named_like_a_category_gives_no_value_a_vote_on_the_code_page(read):
+    usual, rare = (text.encode().decode("cp1251") for text in ("très bien", "déprimé"))
+    categories, groups = [f"{usual}.", rare, "rest"], ["A", f"{usual}."]
+    for own in ("bon", "déprimé"):
+        content = f"value\ntrès bien\n{own}"
+        assert read(content, categories, other="rest", groups=groups)[0] == categories[0]
+
+
+def test_a_missing_mark_is_found_in_any_code_page(read):
+    content = "\n".join(["value", "да", "отказ"]).encode("cp1251")
+    assert read(content, ["да", "нет"], missing_marks=["отказ"]) == ["да", None]
+
+
 @pytest.mark.parametrize("own", ["a", "", "NA", "(declined)", "average", "Total", "no idea"])
 @pytest.mark.parametrize("template", ['"{}"', '"{}",19', '19,"{}"', 'unknown,"{}"'])
 @pytest.mark.parametrize("place", [0, 5])

@@ -75,10 +75,13 @@ class CodePages:
         return [text if text.isascii() else _decode(text, page) for text in texts]
 
 
-def as_declared(text: str, labels: LabelIndex) -> str | None:
+def decode_alone(text: str, *expected: LabelIndex) -> str:
     """The text in the first code page that makes it a label, whatever the other cells hold."""
-    readings = (_decode(text, page) for page in _CANDIDATES)
-    return next((reading for reading in readings if labels.find(reading) is not None), None)
+    if text.isascii():
+        return text
+    readings = dict.fromkeys(_decode(text, page) for page in _CANDIDATES)
+    found = (each for labels in expected for each in readings if labels.find(each) is not None)
+    return next(found, as_western(text))
 
 
 def _decode(text: str, page: str) -> str:

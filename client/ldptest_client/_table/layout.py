@@ -49,7 +49,8 @@ class Wanted:
     layout: Layout
     numeric: bool
     # Groups and categories that are known beforehand. A row that has one is surely a person.
-    labels: Sequence[str]
+    groups: Sequence[str]
+    categories: Sequence[str]
     form: Format
     # The rows will be sent, so no value may change how another row is read, or who takes part.
     private: bool
@@ -59,6 +60,13 @@ class Wanted:
     def names(self) -> list[str]:
         named = (*self.layout.columns, self.layout.group_column, self.layout.id_column)
         return [name for name in named if name is not None]
+
+    def labels(self, position: int) -> Sequence[str]:
+        """Those of the column at this position among the names, and never another column's."""
+        count = len(self.layout.columns)
+        if position == count and self.layout.group_column is not None:
+            return self.groups
+        return self.categories if position < count else ()
 
     def is_number(self, position: int) -> bool:
         """Whether the column at this position among the names holds the values, as numbers."""

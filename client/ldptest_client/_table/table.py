@@ -48,7 +48,7 @@ class _FileError(InvalidInputError):
 
 
 class Table:
-    """Reads the whole file. `labels` and `private` are as in `Wanted`."""
+    """Reads the whole file. `groups`, `categories` and `private` are as in `Wanted`."""
 
     def __init__(
         self,
@@ -57,14 +57,15 @@ class Table:
         form: Format,
         *,
         numeric: bool,
-        labels: Sequence[str] = (),
+        groups: Sequence[str] = (),
+        categories: Sequence[str] = (),
         private: bool = True,
     ) -> None:
         # Here, so that commands with no file do not wait for Arrow.
         from ldptest_client._table.formats.opening import open_table
 
         self._path, self._layout = path, layout
-        wanted = Wanted(layout, numeric, labels, form, private)
+        wanted = Wanted(layout, numeric, groups, categories, form, private)
         with self.naming_the_file(), open_table(path, wanted) as self._scan:
             self._columns = self._make_columns(wanted)
             # A second thread takes in each block while the next is read.
@@ -90,14 +91,13 @@ class Table:
             # Groups are sent in the clear, and ids are kept in the ledger.
             if uses > 1:
                 raise InvalidInputError(f"{quote(name)} is given for more than one purpose")
-        values, names = scan.names[:count], iter(scan.names[count:])
+        values, watched = scan.names[:count], scan.names[len(wanted.names) :]
         self._numbers = [NumberColumn(name, scan, wanted) for name in values if wanted.numeric]
-        self.labels = None if wanted.numeric else LabelColumn(values[0], scan, wanted)
-        self.groups = (
-            None if layout.group_column is None else LabelColumn(next(names), scan, wanted)
-        )
-        self._ids = None if layout.id_column is None else IdColumn(next(names), scan)
-        self._watches = [RepeatWatch(name, scan) for name in names]
+        self.labels = None if wanted.numeric else LabelColumn(0, scan, wanted)
+        self.groups = None if layout.group_column is None else LabelColumn(count, scan, wanted)
+        last = scan.names[len(wanted.names) - 1]
+        self._ids = None if layout.id_column is None else IdColumn(last, scan)
+        self._watches = [RepeatWatch(name, scan) for name in watched]
         others = self.labels, self.groups, self._ids
         return [*self._numbers, *(column for column in others if column), *self._watches]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ldptest_client._table.code_pages import ADVICE, as_declared, is_undecoded
+from ldptest_client._table.code_pages import ADVICE, decode_alone, is_undecoded
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.scan import Scan
 from ldptest_protocol.domains import Categorical, Encoded
@@ -25,8 +25,9 @@ _LONGEST = 1000
 
 
 class LabelColumn:
-    def __init__(self, name: str, scan: Scan, wanted: Wanted) -> None:
-        self.name, self.scan, self.wanted = name, scan, wanted
+    def __init__(self, position: int, scan: Scan, wanted: Wanted) -> None:
+        self.name, self.scan, self.wanted = scan.names[position], scan, wanted
+        self._labels = wanted.labels(position)
         self._codes = array("I")
         # Each text as the file has it, and its code.
         self.seen: dict[str, int] = {}
@@ -48,15 +49,13 @@ class LabelColumn:
     @cached_property
     def texts(self) -> list[str]:
         """What each code stands for. The holder's own marks of a missing value give ""."""
-        texts = self.wanted.pages.decode(list(self.seen), self.wanted.labels)
+        marks = LabelIndex(self.wanted.form.missing_marks)
         if self.wanted.private:
-            declared = LabelIndex(self.wanted.labels)
-            texts = [
-                text if raw.isascii() else as_declared(raw, declared) or text
-                for raw, text in zip(self.seen, texts, strict=True)
-            ]
+            declared = LabelIndex(self._labels)
+            texts = [decode_alone(raw, declared, marks) for raw in self.seen]
+        else:
+            texts = self.wanted.pages.decode(list(self.seen), self._labels)
         if self.wanted.form.missing_marks:
-            marks = LabelIndex(self.wanted.form.missing_marks)
             return [text if marks.find(text) is None else "" for text in texts]
         return texts
 

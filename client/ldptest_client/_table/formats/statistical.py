@@ -48,7 +48,7 @@ def _labels(labelled: Mapping[Any, str], position: int, wanted: Wanted) -> dict[
     labels = {as_cell(code): label for code, label in labelled.items()}
     if position >= len(wanted.layout.columns) + (wanted.layout.group_column is not None):
         return {}
-    known, marks = LabelIndex(wanted.labels), LabelIndex(wanted.form.missing_marks)
+    known, marks = LabelIndex(wanted.labels(position)), LabelIndex(wanted.form.missing_marks)
     by_code = any(known.find(code) is not None for code in labels)
     texts = {}
     for code, label in labels.items():

@@ -26,7 +26,7 @@ class Trimmings:
     def __init__(self, sample: Sequence[Record], header: Header, wanted: Wanted) -> None:
         self._sample, self._header, self._numeric = sample, header, wanted.numeric
         self._places = header.places[: len(wanted.names)]
-        self._labels = {fold(label) for label in wanted.labels}
+        self._labels = {fold(label) for label in (*wanted.groups, *wanted.categories)}
         # Where no group marks a row as a person, what it answers must not mark it as anything else.
         guarded = wanted.private and wanted.layout.group_column is None
         self._answers = header.places[: len(wanted.layout.columns)] if guarded else []
