@@ -3,6 +3,7 @@
 import logging
 import random
 import sys
+from collections import Counter
 from itertools import product
 from unittest import mock
 
@@ -18,6 +19,7 @@ from ldptest_client._table.columns import id_column, number_column
 from ldptest_client._table.formats import delimited
 from ldptest_client._table.formats.plain import read_plain
 from ldptest_client._table.layout import Wanted
+from ldptest_client._table.rows.body import Body
 from ldptest_protocol.domains import Categorical, Continuous
 
 HEADER = ["user_id", "group", "value", "note"]
@@ -98,6 +100,7 @@ formats = st.builds(
     Format,
     decimal=st.sampled_from([None, None, None, "point", "comma"]),
     missing_marks=st.sampled_from([(), ("-9.9", "x")]),
+    empty_rows=st.sampled_from([None, "people"]),
     skip_lines=st.sampled_from([(), (range(200, 203),)]),
 )
 domains = st.sampled_from(
@@ -123,6 +126,8 @@ def test_the_same_people_notes_and_errors(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(delimited, "SAMPLE_ROWS", 10)
     monkeypatch.setattr(delimited, "FIRST_LINES", 10)
     monkeypatch.setattr(id_column, "WATCHED_ROWS", 100)
+    monkeypatch.setattr(delimited, "SMALL_CHARACTERS", 1500)
+    monkeypatch.setattr(delimited, "_PIECES", 2)
     path, taken = tmp_path / "people.csv", []
 
     def counted(*arguments):
@@ -158,6 +163,34 @@ def test_each_oddity_within_a_stretch_and_at_its_start(row, place, tmp_path, cap
     fast = outcome(path, *case, caplog)
     monkeypatch.setattr(delimited, "read_plain", lambda *_: None)
     assert fast == outcome(path, *case, caplog)
+
+
+@pytest.fixture
+def careful_rows(monkeypatch):
+    """The rows that were read one by one."""
+    rows, keep = [], Body._keep
+
+    def counted(self, held, but_last):
+        rows.extend(held[: max(0, len(held) - but_last)])
+        keep(self, held, but_last)
+
+    monkeypatch.setattr(Body, "_keep", counted)
+    return rows
+
+
+@pytest.mark.parametrize("cell", ['6"', "value", "\udce9", ' "7"'])
+def test_an_odd_cell_takes_few_others_off_the_fast_path(read, careful_rows, cell):
+    content = "\n".join(["value", *["7"] * 60_000, cell, *["7"] * 60_000])
+    assert len(read(content.encode(errors="surrogateescape"), ["7", "o"], other="o")) == 120_001
+    assert len(careful_rows) < 12_000
+
+
+@pytest.mark.parametrize("blanks", [["", " ", "\u3000"], ['""', "", '" "']])
+def test_blank_cells_stay_on_the_fast_path(read, careful_rows, blanks):
+    content = "\n".join(["value", *["7", *blanks] * 3000, "7"])
+    assert Counter(read(content, ["7", "8"], empty_rows="people")) == {"7": 3001, None: 9000}
+    assert len(careful_rows) < 600
+    assert len(read(content, ["7", "8"], empty_rows="skip")) == 3001 + 3000 * blanks.count('""')
 
 
 @pytest.mark.parametrize("decimal", [None, "point", "comma"])

@@ -66,6 +66,13 @@ class Cells:
         encoded = self.array.dictionary_encode()
         return Cells(encoded.dictionary).texts(), _as_numpy(encoded.indices)
 
+    def lines(self) -> "Cells":
+        """The lines of a single text, which ends in a line break."""
+        text = self.array.buffers()[2]
+        ends = np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1)
+        buffers = [None, pa.py_buffer(ends), text]
+        return Cells(pa.Array.from_buffers(pa.large_binary(), len(ends) - 1, buffers))
+
     def among(self, others: "Cells") -> Bits:
         return _as_numpy(pc.is_in(self.array, others.array))
 

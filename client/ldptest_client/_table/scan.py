@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from ldptest_protocol.model import Integers
+
 if TYPE_CHECKING:
     from ldptest_client._table.cells import Cells
 
@@ -21,7 +23,7 @@ Record = tuple[int, list[str]]
 
 
 class Block(NamedTuple):
-    lines: Sequence[int]
+    lines: Sequence[int] | Integers
     # One for each of the scan's names.
     columns: "Sequence[Cells]"
 

@@ -11,16 +11,18 @@ from typing import IO, cast
 from ldptest_client._table import code_pages
 from ldptest_client._table.formats import kinds
 from ldptest_client._table.formats.json_lines import scan_json_lines
-from ldptest_client._table.formats.plain import read_plain
+from ldptest_client._table.formats.plain import Stretch, read_plain
 from ldptest_client._table.layout import DELIMITERS, Format, Wanted
 from ldptest_client._table.rows.body import Body
-from ldptest_client._table.rows.empty_rows import EmptyRows
+from ldptest_client._table.rows.empty_rows import EmptyRows, is_empty
 from ldptest_client._table.rows.header import find_header, header_index, usual_width
 from ldptest_client._table.rows.row_names import has_row_names
 from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan
 from ldptest_protocol.errors import InvalidInputError
 
 FIRST_LINES, CHUNK_CHARACTERS = 5 * SAMPLE_ROWS, 2**21
+# An odd cell sends only a small piece to the careful reader, or it would show in the time taken.
+SMALL_CHARACTERS, _PIECES = 2**14, 12
 _LONGEST_ROW = 2**24
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _JSON_LINES = re.compile(r'((#|//|```).*\n)*\s*\{ *"')
@@ -49,7 +51,7 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     delimiter = delimiter or (" " if _SPACED.match(opening) else _find_delimiter(first, wanted))
     empty, body = EmptyRows(form, "line"), None
 
-    def shortcut(chunk: str, line: int) -> tuple[Block, str] | None:
+    def shortcut(chunk: str, line: int) -> Stretch | None:
         return read_plain(chunk, line, delimiter, body) if body else None
 
     rows = _rows(chain(first, chunks), delimiter, empty, shortcut)
@@ -92,33 +94,35 @@ def _rows(
     chunks: Iterable[str],
     delimiter: str,
     empty: EmptyRows | None = None,
-    shortcut: Callable[[str, int], tuple[Block, str] | None] = lambda *_: None,
+    shortcut: Callable[[str, int], Stretch | None] = lambda *_: None,
 ) -> Iterator[Record | Block]:
     """The rows that are not blank. Stray spaces and quotes are forgiven within a line only."""
     taken: list[str] = []
     blocks: list[Block] = []
     number = 1
 
-    def take() -> Iterator[str]:
+    def take(chunks: Iterable[str]) -> Iterator[str]:
         nonlocal number
         for chunk in chunks:
             if not taken and (plain := shortcut(chunk, number)):
-                blocks.append(plain[0])
-                number, chunk = number + len(plain[0].lines), plain[1]
+                blocks.append(plain.people)
+                number, chunk = number + plain.lines, plain.rest
+            elif len(chunk) > SMALL_CHARACTERS and len(pieces := list(_pieces(chunk))) > 1:
+                yield from take(pieces)
+                continue
             for line in io.StringIO(chunk):
                 taken.append(line := line.lstrip(" "))
                 yield line
 
     try:
-        for row in csv.reader(take(), delimiter=delimiter, skipinitialspace=True):
+        for row in csv.reader(take(chunks), delimiter=delimiter, skipinitialspace=True):
             if blocks:
                 yield blocks.pop()
             if len(taken) > 1:
                 # A quote that was never closed would swallow the people below it.
                 tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', "".join(taken), flags=re.M)
                 next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
-            # A lone "" is not blank: it is how a table of one column holds a missing value.
-            if row and (row[0].strip() or row == [""] or "".join(row).strip()):
+            if not is_empty(row):
                 yield number, row
             elif empty:
                 empty.add(number, len(row))
@@ -129,6 +133,15 @@ def _rows(
             f"line {number:,} opens a quote that is not closed. Mend it, or give --skip-lines "
             f"{number} if it is not a person."
         ) from None
+
+
+def _pieces(chunk: str) -> Iterator[str]:
+    """About equal parts, of whole lines."""
+    start = 0
+    while start < len(chunk):
+        end = chunk.find("\n", start + len(chunk) // _PIECES) + 1 or len(chunk)
+        yield chunk[start:end]
+        start = end
 
 
 def _sample(rows: Iterator[Record | Block]) -> Iterator[Record]:

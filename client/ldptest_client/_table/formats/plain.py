@@ -1,10 +1,12 @@
 """The fast path: Arrow splits a stretch of lines in which the careful reader would find nothing.
 
-It decides nothing. At any doubt the whole stretch is left to the careful reader, so both give the
-same people, notes and errors.
+It decides nothing. At any doubt it gives the stretch back, to be tried in smaller pieces and at
+last by the careful reader, so both give the same people, notes and errors.
 """
 
+import csv as careful_csv
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +15,25 @@ from pyarrow import csv
 from ldptest_client._table.cells import Cells
 from ldptest_client._table.layout import DELIMITERS
 from ldptest_client._table.rows.body import Body
+from ldptest_client._table.rows.empty_rows import is_empty
 from ldptest_client._table.scan import MOST_FOOTER_ROWS, Block
+from ldptest_protocol.model import Bits, Integers
 
 
-def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block, str] | None:
-    """The rows from this line on, and the text of the last few, which could be a footer."""
-    cut, width = len(chunk) - 1, body.width
-    for _ in range(MOST_FOOTER_ROWS):
-        cut = chunk.rfind("\n", 0, max(cut, 0))
+class Stretch(NamedTuple):
+    people: Block
+    lines: int
+    # The text of the last few rows, which could be a footer.
+    rest: str
+
+
+def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> Stretch | None:
+    """`line` is the number of the chunk's first line."""
+    width = body.width
     # Arrow would drop a byte-order mark.
-    if cut < 0 or chunk[0] == "\ufeff" or delimiter not in DELIMITERS.values():
+    if not _cut(chunk, MOST_FOOTER_ROWS) or chunk[0] == "\ufeff":
+        return None
+    if delimiter not in DELIMITERS.values():
         return None
     text = Cells.of([chunk if chunk[-1] == "\n" else chunk + "\n"])
     if '"' in chunk and not _is_strict(text, re.escape(delimiter)):
@@ -47,11 +58,40 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> tuple[Block
             blank = blank & cells.blank() if blank.any() else blank
     except pa.ArrowInvalid:
         return None
-    if blank.any() or columns[width - 1].among(Cells.of(body.last_name)).any():
+    if columns[width - 1].among(Cells.of(body.last_name)).any():
         return None
-    count = len(table) - MOST_FOOTER_ROWS
-    kept = [Cells(columns[place].array[:count]) for place in body.places]
-    return Block(range(line, line + count), kept), chunk[cut + 1 :]
+    if not blank.any():
+        count = len(table) - MOST_FOOTER_ROWS
+        kept = [Cells(columns[place].array[:count]) for place in body.places]
+        people = Block(range(line, line + count), kept)
+    else:
+        widths = _empty_widths(text, blank, delimiter)
+        if len(rows := np.flatnonzero(is_person := widths < 0)) <= MOST_FOOTER_ROWS:
+            return None
+        count = int(rows[-MOST_FOOTER_ROWS])
+        for row in np.flatnonzero(~is_person[:count]).tolist():
+            body.empty.add(line + row, int(widths[row]))
+        is_person[count:] = False
+        kept = [columns[place].where(is_person) for place in body.places]
+        people = Block(line + rows[:-MOST_FOOTER_ROWS], kept)
+    return Stretch(people, count, chunk[_cut(chunk, len(table) - count) :])
+
+
+def _cut(chunk: str, lines: int) -> int:
+    """Where the last so many lines begin."""
+    cut = len(chunk) - 1
+    for _ in range(lines):
+        cut = chunk.rfind("\n", 0, max(cut, 0))
+    return cut + 1
+
+
+def _empty_widths(text: Cells, blank: Bits, delimiter: str) -> Integers:
+    """The number of fields in each line that is empty, or -1. Only `blank` ones can be."""
+    lines, places = text.lines().where(blank).distinct()
+    rows = careful_csv.reader((line.lstrip(" ") for line in lines), delimiter=delimiter)
+    widths = np.full(len(blank), -1, np.int32)
+    widths[blank] = np.array([len(row) if is_empty(row) else -1 for row in rows])[places]
+    return widths
 
 
 def _is_strict(text: Cells, delimiter: str) -> bool:

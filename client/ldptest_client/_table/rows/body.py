@@ -26,7 +26,7 @@ class Body:
     def __init__(
         self, sample: Sequence[Record], empty: EmptyRows, header: Header, wanted: Wanted, unit: str
     ) -> None:
-        self._header, self._unit, self._wanted, self._empty = header, unit, wanted, empty
+        self._header, self._unit, self._wanted, self.empty = header, unit, wanted, empty
         self._top = sample[header.start - 1][0] if header.start else 0
         self.sample, self.places = sample[header.start :], header.places
         self._keys, self._repeats = [fold(name) for name in filled(header.row)], 0
@@ -138,7 +138,7 @@ class Body:
         others = set(range(min(self._widths))) - set(self.places[: len(layout.columns)])
         told_apart = any(all(row[place].strip() for row in rows) for place in others)
         ask = self._wanted.private and not told_apart
-        return self._empty.people(self._widths, self._top, last, ask=ask)
+        return self.empty.people(self._widths, self._top, last, ask=ask)
 
     def _left_out(self, records: Sequence[Record], kind: str) -> None:
         if records:

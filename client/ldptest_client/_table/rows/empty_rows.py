@@ -11,6 +11,11 @@ from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
 
 
+def is_empty(row: list[str]) -> bool:
+    """A lone "" is not: it is how text of one column holds a missing value."""
+    return not row or not (row[0].strip() or row == [""] or "".join(row).strip())
+
+
 class EmptyRows:
     def __init__(self, form: Format, unit: str) -> None:
         self._form, self._unit = form, unit
