@@ -53,9 +53,9 @@ def test_with_ties_the_medians_are_equal_although_the_test_rejects(tie, rng):
 
 
 def test_the_interval_is_that_of_the_likelihood_ratio(rng):
-    cuts, people = np.arange(1, 20) / 20, rng.integers(20, 200, 19) * 1.0
+    cuts, people = np.arange(1, 20) / 20, rng.integers(20, 200, 19) * 1e4
     for _ in range(20):
-        shares = cuts + rng.normal(0, people**-0.5)
+        shares = 0.4 + (cuts - 0.4) / 100 + rng.normal(0, people**-0.5)
 
         def misfit(at, shares=shares):
             def rising(part):
@@ -79,3 +79,21 @@ def test_the_intervals_cover(rng):
     for name, truth in (("first", first), ("second", second), ("difference", first - second)):
         held = [getattr(each, name).low <= truth <= getattr(each, name).high for each in effects]
         assert np.mean(held) > 0.75
+
+
+def test_cuts_too_noisy_to_tell_a_far_quantile_from_the_end_do_not_mislead(rng):
+    cuts, people = np.arange(1, 60) / 60, np.full((1, 59), 100.0)
+    lows = [
+        quantile_limits(
+            Axis(0, 1), Readings(cuts, rng.normal(people, 10), people, people), 0, 0.99, 0.025
+        ).low
+        for _ in range(200)
+    ]
+    assert np.count_nonzero(lows) <= 10
+
+
+def test_the_estimates_never_point_against_the_tested_share(rng):
+    same = Distribution.of_density(lambda x: np.exp(-x / 0.05))
+    trial = trial_on((same, same), (500, 500), epsilon=1, question="shift")
+    for result in islice(trial.results(rng), 25):
+        assert result.effect.difference.estimate * result.effect.tested.difference.estimate >= 0

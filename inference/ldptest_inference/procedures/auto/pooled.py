@@ -23,6 +23,8 @@ _SHARES = _STEPS * _STEPS * (3 - 2 * _STEPS)
 _GAPS = np.gradient(_SHARES)
 # Answers may conflict, so neither one cut nor all of them can rule a share out.
 _LEAST_CHANCE = 1e-40
+# Up to this many levels, a query's cuts lie far enough apart to count as separate evidence.
+_LEVELS_AS_IF_APART = 4
 
 # The ranks that mark the bulk of the values. Further out, a quantile is mostly noise, so the
 # tails are taken to reach this much further again from the median.
@@ -45,8 +47,13 @@ class Readings:
     variance: Floats
 
     @classmethod
-    def of(cls, answered: Sequence[Answers], axis: int, epsilon: float, near: float = 0.5) -> Self:
-        """Variances are those of a cut whose share is `near`."""
+    def of(
+        cls, answered: Sequence[Answers], axis: int, epsilon: float, rank: float | None = None
+    ) -> Self:
+        """For an interval about a `rank`, variances are those of a cut at it.
+
+        They then also allow for the same people answering about many cuts at once.
+        """
         asked = (answers for answers in answered if cuts_query(answers).cuts[axis])
         cuts: list[float] = []
         blocks = [np.empty((6, 0))]
@@ -56,9 +63,10 @@ class Readings:
             own, other = cuts_query(alike[0]).rates(epsilon)
             counts, gain = counts_of(alike), own - other
             people, noise = counts.sum(axis=2, keepdims=True), other * np.arange(1, levels + 1)
-            columns, chance = np.empty((3, *counts.shape)), noise + gain * near
+            columns, chance = np.empty((3, *counts.shape)), noise + gain * (rank or 0.5)
             columns[0], columns[1] = (counts.cumsum(axis=2) - noise * people) / gain, people
             columns[2] = people * (chance * (1 - chance) / (gain * gain))
+            columns[2] *= max(1, levels / _LEVELS_AS_IF_APART) if rank else 1
             is_cut = np.arange(levels) < np.array(list(map(len, along)))[:, None]
             blocks.append(columns[..., is_cut].reshape(6, -1))
             cuts.extend(chain.from_iterable(along))

@@ -9,10 +9,14 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ldptest_inference import portable
 from ldptest_inference.effects import Limits
 from ldptest_inference.procedures.auto.axis import Axis, roundest
 from ldptest_inference.procedures.auto.pooled import Readings
 from ldptest_protocol.model import Floats
+
+# In a tail, where counts are small, one stray view would otherwise seem to be strong evidence.
+_EXTRA_VARIANCE = 1.0
 
 
 def quantile_limits(axis: Axis, readings: Readings, group: int, rank: float, tail: float) -> Limits:
@@ -20,16 +24,28 @@ def quantile_limits(axis: Axis, readings: Readings, group: int, rank: float, tai
     below, people, variance = (
         each[group, asked] for each in (readings.below, readings.asked, readings.variance)
     )
-    excess, weights = below / people - rank, people * people / variance
+    excess, weights = below / people - rank, people * people / (variance + _EXTRA_VARIANCE)
     support = _removed(excess, weights) + _removed(-excess[::-1], weights[::-1])[::-1]
     ends = np.concatenate([[0], readings.cuts[asked], [1]])
 
-    def within(errors: float) -> tuple[float, float]:
-        kept = np.flatnonzero(support >= support.max() - errors * errors)
+    def within(slack: float) -> tuple[float, float]:
+        kept = np.flatnonzero(support >= support.max() - slack)
         return axis.value(ends[kept[0]]), axis.value(ends[kept[-1] + 1])
 
-    errors = -NormalDist().inv_cdf(tail)
-    return Limits(_amid(*within(min(errors, 1))), *within(errors))
+    slack = NormalDist().inv_cdf(tail) ** 2
+    low, _ = within(slack + _for_flat_cuts(weights, 1 - rank))
+    _, high = within(slack + _for_flat_cuts(weights, rank))
+    return Limits(_amid(*within(min(slack, 1))), low, high)
+
+
+def _for_flat_cuts(weights: Floats, room: float) -> float:
+    """More slack, where cuts past the quantile can differ from its rank by only this much.
+
+    Each that is too noisy to show so little is another chance to stray. The best rising fit to k
+    such cuts removes up to about 2 log(k) more squared error than the fit to one.
+    """
+    flatness = 1 / np.square(1 + 4 * room * room * weights)
+    return 2 * float(portable.log(1 + flatness.sum()))
 
 
 def _removed(excess: Floats, weights: Floats) -> Floats:

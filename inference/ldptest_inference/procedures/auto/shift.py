@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldptest_inference.effects import effect_of, share_limits, value_name
+from ldptest_inference.effects import Limits, effect_of, share_limits, value_name
 from ldptest_inference.permutation.outcome import Resampling, resamples_for
 from ldptest_inference.permutation.reports import OneBitReports
 from ldptest_inference.permutation.seeds import Seed
@@ -154,9 +154,18 @@ class ShiftTest(Procedure):
             ranges=((value, None),),
         )
         readings = Readings.of(joined(history), 0, self.study.epsilon, self._rank)
+
+        def limits_at(tail: float) -> list[Limits]:
+            both = [quantile_limits(axis, readings, group, self._rank, tail) for group in range(2)]
+            if (both[0].estimate - both[1].estimate) * tested.difference.estimate >= 0:
+                return both
+            # The tested share is the more precise, so noise must not suggest the other direction.
+            common = min(max(value, *(each.low for each in both)), *(each.high for each in both))
+            return [each._replace(estimate=max(common, each.low)) for each in both]
+
         return effect_of(
             self.study,
-            lambda tail: [quantile_limits(axis, readings, g, self._rank, tail) for g in range(2)],
+            limits_at,
             (axis.low, axis.high),
             kind="quantile",
             label=_quantile_label(self._rank, name),
