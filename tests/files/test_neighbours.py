@@ -64,6 +64,44 @@ def test_whatever_the_label_the_first_and_last_person_take_part(read, own, templ
     assert len(read(content, ["a", "b", "rest"], other="rest")) == 6
 
 
+@pytest.mark.parametrize("own", ["good", "average", "Total"])
+@pytest.mark.parametrize("groups", [["0.0", "1.0"], ["false", "true"], ["1", "1."]])
+def test_a_row_with_a_group_in_any_spelling_takes_part(read, own, groups):
+    content, categories = f"value,arm\ngood,1\ngood,1\n{own},1", ["good", "average.", "rest"]
+    assert len(read(content, categories, other="rest", group_column="arm", groups=groups)) == 3
+
+
+@pytest.mark.parametrize("rows", ["----\na\nb", "a\nb\n```"])
+def test_a_value_that_alone_looks_like_no_person_needs_the_option(read, rows):
+    with pytest.raises(InvalidInputError, match="may or may not be a person. Give --skip-lines"):
+        read(f"value\n{rows}", ["a", "b"], other="b")
+    assert read(f"value\n{rows}", ["a", "b"], private=False) == ["a", "b"]
+
+
+@pytest.mark.parametrize("domain", [WIDE, ["5", "a", "rest"]], ids=["numbers", "labels"])
+@pytest.mark.parametrize(
+    "beside", ["{}", "Total,{}", "{},Cy", "----,{}", "(cm),{}", ",{}", "Cy,,{}", "{},,", "m,kg,{}"]
+)
+def test_no_value_chooses_between_a_person_and_no_person(read, domain, beside):
+    usual = ",".join(cell if cell == "{}" else "19" for cell in beside.split(","))
+    rows = [usual.format(cell) for cell in ("value", 1, 2, 3)]
+    rows[0] = rows[0].replace("19", "age")
+    values = [
+        "5",
+        "7",
+        "NA",
+        "inf",
+        *(() if domain == WIDE else ("a", "----", "```", "(kg)", "Sum")),
+    ]
+    for place, gap in ((1, ""), (4, ""), (4, "\n")):
+        counts = set()
+        for own in values:
+            content = "\n".join([*rows[:place], gap + beside.format(own), *rows[place:]])
+            with suppress(InvalidInputError):
+                counts.add(len(read(content, domain, other="rest", empty_rows="skip")))
+        assert len(counts) <= 1
+
+
 @pytest.mark.parametrize("own", ["5", "", "NA"])
 def test_whatever_the_number_the_first_person_takes_part(read, own):
     assert len(read(f"age,value\nunknown,{own}\n1,2\n3,4\n5,6", WIDE)) == 4

@@ -1,7 +1,6 @@
 """A column of numbers, whose decimal mark may show only on its last line."""
 
 import math
-import re
 from array import array
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -9,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ldptest_client._table.columns.decimal_mark import SIGNS, Doubt
-from ldptest_client._table.columns.numerals import readings
+from ldptest_client._table.columns.numerals import is_missing_number, readings
 from ldptest_client._table.layout import DecimalMark, Wanted
 from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
-from ldptest_protocol.labels import fold, is_missing, quote
+from ldptest_protocol.labels import fold, quote
 from ldptest_protocol.model import Bits, Floats, Values
 
 if TYPE_CHECKING:
@@ -27,7 +26,6 @@ _PROOF: dict[DecimalMark, int] = {"point": 4, "comma": 5}
 # The numbers that Arrow reads, with the decimal mark to be filled in.
 SIMPLE_NUMBER = "-?(0|[1-9][0-9]*)([{}][0-9]+)?"
 _MOST_FAULTS = 10_000
-_INFINITE = re.compile("[+-]?(inf|infinity|\u221e)")
 _OPTION = "--decimal point or --decimal comma"
 
 
@@ -68,7 +66,7 @@ class NumberColumn:
         return values, kinds
 
     def _read(self, cell: str) -> tuple[float, int]:
-        if is_missing(cell) or fold(cell) in self._marks or _INFINITE.fullmatch(fold(cell)):
+        if is_missing_number(cell) or fold(cell) in self._marks:
             return math.nan, _SETTLED
         found = {
             mark: value

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from ldptest_client._table.code_pages import as_western
-from ldptest_protocol.labels import fold
+from ldptest_protocol.labels import fold, is_missing
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -23,6 +23,7 @@ _SIGNED = re.compile(
     rf"'?(?P<before>(?:[-+( ]|{_CURRENCY})*)(?P<digits>.*?)(?P<after>(?:[-) ]|{_CURRENCY})*)"
 )
 _SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
+_INFINITE = re.compile("[+-]?(inf|infinity|\u221e)")
 _LONGEST = 400
 
 
@@ -54,3 +55,12 @@ def _value(grammar: re.Pattern[str], digits: str, sign: int) -> float | None:
 
 def is_numeral(text: str) -> bool:
     return readings(text) != (None, None)
+
+
+def is_missing_number(text: str) -> bool:
+    """Whether it is a usual way to write that a number is missing."""
+    return is_missing(text) or bool(_INFINITE.fullmatch(fold(text)))
+
+
+def is_number_or_missing(text: str) -> bool:
+    return is_numeral(text) or is_missing_number(text)

@@ -1,6 +1,5 @@
 """The rows below the header: which of them are people, and that each has all its fields."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -16,8 +15,6 @@ from ldptest_protocol.labels import fold, quote
 
 # Rows that are held for longer busy the garbage collector, and fall out of the cache.
 _MOST_HELD = 256 + MOST_FOOTER_ROWS
-# Markdown and SQL shells draw a line below the header.
-_RULE = re.compile(r"(?=.*-{4})[-+: ]+")
 
 
 class Body:
@@ -46,16 +43,13 @@ class Body:
             more = further_header_rows(header.row, [row for _, row in self.sample], answers)
             self._left_out(self.sample[:more], "part of the header")
             self.sample = self.sample[more:]
-        self._trimmings = Trimmings(self.sample, header, wanted)
+        self._trimmings = Trimmings(self.sample, header, wanted, unit)
 
     def blocks(self, rest: Iterator[Record | Block]) -> Iterator[Block]:
         """`rest` follows the sample. Its blocks are all people, and too early to be a footer."""
         sample = self.sample
-        if self._header.row and sample and _RULE.fullmatch("".join(sample[0][1])):
-            self._left_out(sample[:1], "a ruled line")
-            sample = sample[1:]
-        elif self._header.row and len(sample) > 2 and self._trimmings.is_units(sample[0][1]):
-            self._left_out(sample[:1], "units")
+        if self._header.row and (kind := self._trimmings.below_header()):
+            self._left_out(sample[:1], kind)
             sample = sample[1:]
         # The last rows are held back until it is known whether they are a footer.
         held: list[Record] = []

@@ -1,21 +1,29 @@
-"""Telling a row of units below the header, and totals and remarks at the end, from people."""
+"""Telling a line of dashes or units below the header, and totals and remarks below, from people.
+
+A row that could take part is judged twice: as it is, and blind, without its answer. If the two
+verdicts differ the run stops, so that a value never chooses between a person and no person.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from ldptest_client._table.columns.numerals import is_numeral
+from ldptest_client._table.code_pages import decode_alone
+from ldptest_client._table.columns.numerals import is_number_or_missing, is_numeral
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.header import Header
 from ldptest_client._table.scan import Record, filled
-from ldptest_protocol.labels import fold, is_missing
+from ldptest_protocol.errors import InvalidInputError
+from ldptest_protocol.labels import LabelIndex, fold, is_missing, quote
 
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|median|summe|gesamt|totale|totaal|suma|razem"
     "|\u0438\u0442\u043e\u0433\u043e|\u5408\u8ba1|\u603b\u8ba1|\u5408\u8a08|\ud569\uacc4):?"
 )
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+# Markdown and SQL shells draw a line below the header.
+_RULE = re.compile("[-+: ]+")
 # A Markdown fence, and the end-of-file mark of old Windows programs.
 _END_MARKS = ("```", "\x1a")
 
@@ -23,25 +31,76 @@ _END_MARKS = ("```", "\x1a")
 class Trimmings:
     """`sample` is the first rows below the header."""
 
-    def __init__(self, sample: Sequence[Record], header: Header, wanted: Wanted) -> None:
-        self._sample, self._header, self._numeric = sample, header, wanted.numeric
-        self._places = header.places[: len(wanted.names)]
-        self._labels = {fold(label) for label in (*wanted.groups, *wanted.categories)}
-        # Where no group marks a row as a person, what it answers must not mark it as anything else.
+    def __init__(self, sample: Sequence[Record], header: Header, wanted: Wanted, unit: str) -> None:
+        self._sample, self._header, self._numeric, self._unit = sample, header, wanted.numeric, unit
+        self._marks = LabelIndex(wanted.form.missing_marks)
+        self._labels = {
+            place: LabelIndex(wanted.labels(position))
+            for position, place in enumerate(header.places)
+        }
+        # With a group column, only rows with a group take part, and `has_label` keeps those.
         guarded = wanted.private and wanted.layout.group_column is None
         self._answers = header.places[: len(wanted.layout.columns)] if guarded else []
 
     def has_label(self, row: list[str]) -> bool:
-        return any(fold(row[place]) in self._labels for place in self._places if place < len(row))
+        return any(
+            labels.find(decode_alone(row[place], labels)) is not None
+            for place, labels in self._labels.items()
+            if place < len(row)
+        )
 
-    def is_units(self, row: list[str]) -> bool:
-        """Whether the first row has only words such as "kg" above columns of numbers."""
+    def below_header(self) -> str | None:
+        """What the first row is, if it is not a person."""
+        if self._sample and self._agreed(self._is_rule):
+            return "a ruled line"
+        return "units" if len(self._sample) > 2 and self._agreed(self._is_units) else None
+
+    def footer_start(self, last: Sequence[Record]) -> int:
+        """Where totals and remarks begin among the last rows. Text among the data is neither."""
+        start, blind = (self._footer_start(last, guard=guard) for guard in (False, True))
+        if start != blind:
+            raise self._doubt(*last[min(start, blind)])
+        return start
+
+    def _agreed(self, judge: Callable[[list[str], bool], bool]) -> bool:
+        line, row = self._sample[0]
+        verdict = not self.has_label(row) and judge(row, False)
+        if self._could_take_part(row) and judge(self._blind(row), True) != verdict:
+            raise self._doubt(line, row)
+        return verdict
+
+    def _doubt(self, line: int, row: list[str]) -> InvalidInputError:
+        return InvalidInputError(
+            f"{self._unit} {line:,}, {quote(' '.join(filled(row)))}, may or may not be a person. "
+            f"Give --skip-lines {line} if it is not, or else move it among the other rows."
+        )
+
+    def _could_take_part(self, row: list[str]) -> bool:
+        """A row that is short, or has text for a number, can only be left out or stop the run."""
+        short = len(row) <= max(self._answers, default=0) or len(row) == 1 < self._header.width
+        if short or not self._answers:
+            return False
+        return not self._numeric or all(
+            is_number_or_missing(row[place]) or self._marks.find(row[place]) is not None
+            for place in self._answers
+        )
+
+    def _blind(self, row: list[str]) -> list[str]:
+        return ["" if place in self._answers else cell for place, cell in enumerate(row)]
+
+    def _is_rule(self, row: list[str], blind: bool) -> bool:
+        text = "".join(row)
+        return bool(_RULE.fullmatch(text)) and "-" * (3 if blind else 4) in text
+
+    def _is_units(self, row: list[str], blind: bool) -> bool:
+        """Whether it has only words such as "kg" above columns of numbers."""
         below = [cells for _, cells in self._sample[1:] if len(cells) == len(row)]
-        if not below or self.has_label(row) or all(map(is_missing, row)):
+        guarded = self._could_take_part(row)
+        if not below or all(map(is_missing, self._blind(row) if guarded else row)):
             return False
         signs = 0
         for place, (cell, *column) in enumerate(zip(row, *below, strict=True)):
-            if self._may_be_answer(place, cell) and not is_numeral(cell):
+            if guarded and place in self._answers and not is_numeral(cell):
                 continue
             values = [value for value in column if not is_missing(value)]
             if not cell.strip():
@@ -58,8 +117,7 @@ class Trimmings:
                 return False
         return signs >= 2
 
-    def footer_start(self, last: Sequence[Record]) -> int:
-        """Where totals and remarks begin among the last rows. Text among the data is neither."""
+    def _footer_start(self, last: Sequence[Record], *, guard: bool) -> int:
         seen = Counter(
             (place, fold(cell))
             for _, row in dict([*self._sample, *last]).items()
@@ -69,33 +127,29 @@ class Trimmings:
         end = len(last)
         for index in range(len(last) - 1, 0, -1):
             line, row = last[index]
+            guarded = self._could_take_part(row)
+            complete = guarded and self._is_complete_but_for_answers(row)
+            row = self._blind(row) if (blind := guard and guarded) else row
             cells = filled(row)
-            if not cells or self.has_label(row) or seen[row.index(cells[0]), fold(cells[0])] > 1:
+            text, place = (fold(cells[0]), row.index(cells[0])) if cells else ("", -1)
+            if not (cells or blind) or self.has_label(row) or seen[place, text] > 1:
                 break
-            text = fold(cells[0])
-            answer = self._may_be_answer(row.index(cells[0]), cells[0]) and text not in _END_MARKS
-            if answer and self._is_complete(row):
+            if complete and place in self._answers and text not in _END_MARKS:
                 break
-            summary = _SUMMARY.fullmatch(text) and all(
-                is_numeral(cell) or is_missing(cell) for cell in cells[1:]
-            )
-            lone = len(cells) == 1 < self._header.width and not is_numeral(text)
+            summary = _SUMMARY.fullmatch(text) and all(map(is_number_or_missing, cells[1:]))
+            lone = len(cells) <= 1 < self._header.width and not is_numeral(text)
             set_apart = line - last[index - 1][0] > usual_step
-            if text in _END_MARKS or (summary and any(map(is_numeral, cells))):
+            if text in _END_MARKS or (summary and (blind or any(map(is_numeral, cells)))):
                 end = index
-            elif not lone:
+            elif not lone or (blind and complete):
                 break
             elif set_apart or (len(row) == 1 and " " in text):
                 end = index
         return end
 
-    def _may_be_answer(self, place: int, cell: str) -> bool:
-        return place in self._answers and (not self._numeric or is_missing(cell))
-
-    def _is_complete(self, row: list[str]) -> bool:
+    def _is_complete_but_for_answers(self, row: list[str]) -> bool:
         """Whether it has text wherever most rows do."""
-        usual = Counter(
-            p for _, cells in self._sample for p, cell in enumerate(cells) if cell.strip()
-        )
+        rows = (self._blind(cells) for _, cells in self._sample)
+        usual = Counter(place for cells in rows for place, cell in enumerate(cells) if cell.strip())
         places = (place for place, count in usual.items() if 2 * count > len(self._sample))
         return all(place < len(row) and row[place].strip() for place in places)
