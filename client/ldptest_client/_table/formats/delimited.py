@@ -17,7 +17,7 @@ from ldptest_client._table.rows.body import Body
 from ldptest_client._table.rows.empty_rows import EmptyRows, is_empty
 from ldptest_client._table.rows.header import find_header, header_index, usual_width
 from ldptest_client._table.rows.row_names import has_row_names
-from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan
+from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan, filled
 from ldptest_protocol.errors import InvalidInputError
 
 FIRST_LINES, CHUNK_CHARACTERS = 5 * SAMPLE_ROWS, 2**21
@@ -54,7 +54,11 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     def shortcut(chunk: str, line: int) -> Stretch | None:
         return read_plain(chunk, line, delimiter, body) if body else None
 
-    rows = _rows(chain(first, chunks), delimiter, empty, shortcut)
+    def check_span(line: int, row: list[str]) -> None:
+        if body and wanted.private:
+            _check_not_several_rows(line, delimiter.join(row), delimiter, min(body.widths))
+
+    rows = _rows(chain(first, chunks), delimiter, empty, shortcut, check_span)
     sample = list(_sample(rows))
     header = find_header(sample, wanted, "line")
     if header.row and has_row_names(header, sample, first, delimiter, wanted):
@@ -65,6 +69,8 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), repr(delimiter))
     description = f"{name}-separated text" if header.width > 1 else "text of one column"
     body = Body(sample, empty, header, wanted, "line")
+    for record in sample[: header.titles] + sample[header.start :]:
+        check_span(*record)
     return Scan(description, "line", header.names, body.blocks(rows), body.sample, delimiter)
 
 
@@ -95,6 +101,7 @@ def _rows(
     delimiter: str,
     empty: EmptyRows | None = None,
     shortcut: Callable[[str, int], Stretch | None] = lambda *_: None,
+    check_span: Callable[[int, list[str]], None] = lambda *_: None,
 ) -> Iterator[Record | Block]:
     """The rows that are not blank. Stray spaces and quotes are forgiven within a line only."""
     taken: list[str] = []
@@ -122,6 +129,7 @@ def _rows(
                 # A quote that was never closed would swallow the people below it.
                 tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', "".join(taken), flags=re.M)
                 next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
+                check_span(number, row)
             if not is_empty(row):
                 yield number, row
             elif empty:
@@ -168,6 +176,17 @@ def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
         return index is not None, is_table, share >= 0.9 and (width > 1) == is_table
 
     return max(DELIMITERS.values(), key=merit)
+
+
+def _check_not_several_rows(line: int, text: str, delimiter: str, width: int) -> None:
+    """One person's stray quote, closed by another's, would swallow all who lie between."""
+    lines = text.split("\n")
+    if len(lines) > 1 and all(each.count(delimiter) + 1 >= width for each in filled(lines)):
+        raise InvalidInputError(
+            f"line {line:,} opens a quote that is closed on line {line + len(lines) - 1:,}, "
+            "although each line looks like a whole row. Remove the quotes if they are rows, or "
+            "the line breaks if they are one cell."
+        )
 
 
 def _check_not_decimal_commas(sample: Sequence[Record], places: Sequence[int]) -> None:

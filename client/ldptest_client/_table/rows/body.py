@@ -28,10 +28,10 @@ class Body:
         self.sample, self.places = sample[header.start :], header.places
         self._keys, self._repeats = [fold(name) for name in filled(header.row)], 0
         # The fields that may hold text, and the widths that a closing delimiter may give.
-        self.width, self._widths = header.width, {header.width}
+        self.width, self.widths = header.width, {header.width}
         if header.row:
             named = max(place for place, name in enumerate(header.row) if name.strip()) + 1
-            self._widths = {named, len(header.row), max(header.width, named)}
+            self.widths = {named, len(header.row), max(header.width, named)}
             self.width = min(max(header.width, named), len(header.row))
         # A row of this width that does not end in the header's last name is a person.
         self.last_name = header.row[self.width - 1 : self.width]
@@ -98,9 +98,9 @@ class Body:
 
     def _is_person(self, line: int, row: list[str]) -> bool:
         """The slow check, for a row of an odd width or one that ends like the header."""
-        if row == [""] and 1 not in self._widths:
+        if row == [""] and 1 not in self.widths:
             return False
-        if len(row) not in self._widths or filled(row[self.width :]):
+        if len(row) not in self.widths or filled(row[self.width :]):
             raise InvalidInputError(self._wrong_width(line, row))
         cells = filled(row)
         repeat = (
@@ -128,11 +128,11 @@ class Body:
         layout = self._wanted.layout
         if layout.group_column is not None or layout.id_column is not None:
             return []
-        rows = [row for _, row in self.sample if len(row) in self._widths]
-        others = set(range(min(self._widths))) - set(self.places[: len(layout.columns)])
+        rows = [row for _, row in self.sample if len(row) in self.widths]
+        others = set(range(min(self.widths))) - set(self.places[: len(layout.columns)])
         told_apart = any(all(row[place].strip() for row in rows) for place in others)
         ask = self._wanted.private and not told_apart
-        return self.empty.people(self._widths, self._top, last, ask=ask)
+        return self.empty.people(self.widths, self._top, last, ask=ask)
 
     def _left_out(self, records: Sequence[Record], kind: str) -> None:
         if records:
