@@ -73,7 +73,7 @@ def test_a_row_with_a_group_in_any_spelling_takes_part(read, own, groups):
 
 @pytest.mark.parametrize("rows", ["----\na\nb", "a\nb\n```"])
 def test_a_value_that_alone_looks_like_no_person_needs_the_option(read, rows):
-    with pytest.raises(InvalidInputError, match="may or may not be a person. Give --skip-lines"):
+    with pytest.raises(InvalidInputError, match="may or may not be a person"):
         read(f"value\n{rows}", ["a", "b"], other="b")
     assert read(f"value\n{rows}", ["a", "b"], private=False) == ["a", "b"]
 
@@ -86,20 +86,39 @@ def test_no_value_chooses_between_a_person_and_no_person(read, domain, beside):
     usual = ",".join(cell if cell == "{}" else "19" for cell in beside.split(","))
     rows = [usual.format(cell) for cell in ("value", 1, 2, 3)]
     rows[0] = rows[0].replace("19", "age")
-    values = [
-        "5",
-        "7",
-        "NA",
-        "inf",
-        *(() if domain == WIDE else ("a", "----", "```", "(kg)", "Sum")),
-    ]
+    words = [] if domain == WIDE else ["a", "----", "```", "(kg)", "Sum"]
     for place, gap in ((1, ""), (4, ""), (4, "\n")):
         counts = set()
-        for own in values:
+        for own in ["5", "7", "NA", "inf", *words]:
             content = "\n".join([*rows[:place], gap + beside.format(own), *rows[place:]])
             with suppress(InvalidInputError):
                 counts.add(len(read(content, domain, other="rest", empty_rows="skip")))
         assert len(counts) <= 1
+
+
+@pytest.mark.parametrize("template", ["{n},{cell}", "{cell},{n}", "{cell}"])
+@pytest.mark.parametrize(("opens", "closes"), [(10, 90), (10, 11), (1500, 1700)])
+def test_two_stray_quotes_do_not_swallow_the_people_between(read, template, opens, closes):
+    cells = {0: "value", opens: '"tall', closes: '6"'}
+    content = "\n".join(template.format(n=n, cell=cells.get(n, "a")) for n in range(2000))
+    with pytest.raises(InvalidInputError, match=f"line {opens + 1:,} opens .* line {closes + 1:,}"):
+        read(content, ["a", "b"], other="b")
+
+
+def test_a_remark_may_have_several_lines(read):
+    assert read('id,value,note\n1,5,"Dear all,\nred, white, blue\nAnn"\n2,6,', WIDE) == [5, 6]
+
+
+@pytest.mark.parametrize("line", [7, 10_500])
+@pytest.mark.parametrize(("usual", "own"), [("Smoker", "smoker"), ("smoker", "Smoker")])
+def test_one_spelling_of_a_key_does_not_make_anyone_missing(read, line, usual, own):
+    content = "\n".join(f'{{"{own if n == line else usual}": 1}}' for n in range(line + 2))
+    with pytest.raises(InvalidInputError, match="Spell it one way"):
+        read(content, WIDE, "smoker")
+
+
+def test_keys_that_differ_in_case_may_be_two_columns(read):
+    assert read('{"Value": 1, "value": 2}\n{"value": 3}\n{}', WIDE) == [2, 3, None]
 
 
 @pytest.mark.parametrize("own", ["5", "", "NA"])

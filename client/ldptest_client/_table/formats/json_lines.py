@@ -8,7 +8,7 @@ from typing import Any
 
 from ldptest_client._table.cells import Cells
 from ldptest_client._table.layout import Wanted
-from ldptest_client._table.rows.header import choose_columns
+from ldptest_client._table.rows.header import choose_columns, name_key
 from ldptest_client._table.scan import ROWS_PER_BLOCK, Block, Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import quote
@@ -49,11 +49,24 @@ def _flatten(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 def _blocks(objects: Iterator[_Object], fields: Sequence[str], needed: int) -> Iterator[Block]:
     while block := list(islice(objects, ROWS_PER_BLOCK)):
-        for line, each in block:
-            if nested := [at for at in fields[:needed] if isinstance(each.get(at), dict | list)]:
-                raise InvalidInputError(
-                    f"line {line:,}: {quote(nested[0])} holds lists or records. Name one field "
-                    "of a record, with a dot before it."
-                )
+        for name in fields[:needed]:
+            _check_field(name, block)
         columns = [Cells.of([as_cell(each.get(name)) for _, each in block]) for name in fields]
         yield Block([line for line, _ in block], columns)
+
+
+def _check_field(name: str, block: Sequence[_Object]) -> None:
+    """With two spellings, one line could choose the one that leaves everyone else missing."""
+    others = {key for _, each in block if name not in each for key in each}
+    spellings = {key for key in others if name_key(key) == name_key(name)}
+    for line, each in block:
+        if isinstance(each.get(name), dict | list):
+            raise InvalidInputError(
+                f"line {line:,}: {quote(name)} holds lists or records. Name one field of a "
+                "record, with a dot before it."
+            )
+        if name not in each and (found := spellings & each.keys()):
+            raise InvalidInputError(
+                f"line {line:,} has {quote(min(found))} where another has {quote(name)}. Spell it "
+                "one way."
+            )
