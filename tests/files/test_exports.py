@@ -94,6 +94,14 @@ def test_row_names_that_nothing_settles_need_the_option(read, firsts):
     assert read(content, BOUNDS, row_names=False) == list(firsts)
 
 
+@pytest.mark.parametrize("names", [("1", "2", "3"), ("Ann", "Bo", "Cy"), ("1.1", "1.2", "1.3")])
+def test_a_closing_delimiter_that_may_be_an_empty_column_is_pointed_out(read, names, caplog):
+    content = "id,value,note\n" + "".join(f"{name},{n},5,\n" for n, name in enumerate(names))
+    assert read(content, BOUNDS, row_names=True) == [5, 5, 5] and not caplog.text
+    read(content, BOUNDS)
+    assert "If R wrote it, give --row-names" in caplog.text
+
+
 def test_one_cell_cannot_give_everyone_a_row_name(read):
     with pytest.raises(InvalidInputError, match="line 3 has 3 field"):
         read("id\tvalue\n11\t5\t\n12\t6\t7\n13\t8\t\n", BOUNDS)

@@ -45,8 +45,8 @@ def has_row_names(
         )
     else:
         found = False
-        if like_r:
-            log.warning("Took each line to end in a delimiter. If R wrote it, give --row-names.")
     if found:
         log.info("Took the first field of each line for a row name, as the header has one fewer.")
+    elif not repeats and not any(row[-1].strip() for row in rows):
+        log.warning("Took each line to end in a delimiter. If R wrote it, give --row-names.")
     return found
