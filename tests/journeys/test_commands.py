@@ -131,7 +131,7 @@ RUN = ["run", DEMO_DATA, "--epsilon", 1, "--group-column"]
     ("arguments", "cause"),
     [
         ([*RUN, "age_group", "--column", "helth"], "Did you mean 'health'"),
-        ([*RUN, "plan", "--column", "health"], "--groups A B"),
+        ([*RUN, "plan", "--column", "health"], "--groups a,b"),
         ([*RUN, "age_group", "--column", "health", "--categories", "good,bad"], "not one of"),
         ([*RUN, "age_group", "--column", "health", "--bounds", 0, 1], "not a number"),
         (["study", "list"], "set LDPTEST_TOKEN"),
