@@ -4,13 +4,13 @@ It decides nothing. At any doubt it gives the stretch back, to be tried in small
 last by the careful reader, so both give the same people, notes and errors.
 """
 
-import csv as careful_csv
+import csv
 import re
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import csv as arrow
 
 from ldptest_client._table.cells import Cells
 from ldptest_client._table.layout import DELIMITERS
@@ -41,11 +41,11 @@ def read_plain(chunk: str, line: int, delimiter: str, body: Body) -> Stretch | N
     names = list(map(str, range(width)))
     used = [names[place] for place in dict.fromkeys([0, width - 1, *body.places])]
     try:
-        table = csv.read_csv(
+        table = arrow.read_csv(
             pa.BufferReader(text.array.buffers()[2]),
-            csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
-            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            csv.ConvertOptions(
+            arrow.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
+            arrow.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow.ConvertOptions(
                 column_types=dict.fromkeys(used, pa.large_binary()), include_columns=used
             ),
         )
@@ -88,8 +88,8 @@ def _cut(chunk: str, lines: int) -> int:
 def _empty_widths(text: Cells, blank: Bits, delimiter: str) -> Integers:
     """The number of fields in each line that is empty, or -1. Only `blank` ones can be."""
     lines, places = text.lines().where(blank).distinct()
-    rows = careful_csv.reader((line.lstrip(" ") for line in lines), delimiter=delimiter)
-    widths = np.full(len(blank), -1, np.int32)
+    rows = csv.reader((line.lstrip(" ") for line in lines), delimiter=delimiter)
+    widths = np.full(len(blank), -1, np.int64)
     widths[blank] = np.array([len(row) if is_empty(row) else -1 for row in rows])[places]
     return widths
 
