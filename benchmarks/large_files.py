@@ -48,7 +48,6 @@ def write_files(folder: Path, rows: int) -> None:
     csv.write_csv(table, folder / "plain.csv", csv.WriteOptions(quoting_style="none"))
     health = pa.array(rng.choice(LABELS, rows))
     csv.write_csv(table.append_column("health", health), folder / "quoted.csv")
-    # Empty lines here and there keep a file off the fast path.
     (folder / "gaps.csv").write_bytes(
         (folder / "plain.csv").read_bytes().replace(b"\n777", b"\n\n777")
     )
