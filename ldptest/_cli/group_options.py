@@ -15,7 +15,7 @@ groups_options = options.stacked(
         "--groups",
         type=options.group_names,
         metavar="a,b",
-        help="The groups to compare, if the file has more.",
+        help="The groups to compare. With no --control, the result is a less b.",
     ),
     click.option(
         "--control",
@@ -28,7 +28,8 @@ groups_options = options.stacked(
         "--categories",
         type=options.text,
         metavar="a,b,c",
-        help="The labels, or a number d for 0 to d - 1. Quote a label that has a comma.",
+        help="The labels, or a number d for 0 to d - 1. Of two, the rate is that of the last. "
+        "Quote a label that has a comma.",
     ),
     click.option(
         "--other",
@@ -41,7 +42,8 @@ groups_options = options.stacked(
         type=options.low_and_high,
         multiple=True,
         metavar="LO,HI",
-        help="One for each --column.",
+        help="For numbers: the public limits, one pair for each --column. Keep them close for a "
+        "mean.",
     ),
     options.missing,
     format_options,

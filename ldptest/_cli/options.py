@@ -60,7 +60,7 @@ missing = click.option(
     type=click.Choice(["answer", "drop"]),
     default="answer",
     show_default=True,
-    help="Dropping people with a missing value reveals how many they are.",
+    help="Answer for people with a missing value, or drop them, which reveals how many they are.",
 )
 token_file = click.option(
     "--token-file",
@@ -89,7 +89,11 @@ question_options = stacked(
         type=click.Choice(["two-sided", "less", "greater"]),
         help="For a rate, mean or shift: the first group, or each arm, against the other.",
     ),
-    click.option("--quantile", type=float, help="Where shift looks.  [default: 0.5]"),
+    click.option(
+        "--quantile",
+        type=float,
+        help="The quantile that shift compares.  [default: 0.5, the median]",
+    ),
     click.option(
         "--scores",
         type=ValueList(float, 2),

@@ -11,7 +11,8 @@ def show_plan(plan: Plan) -> None:
     sides = "" if plan.alternative == "two-sided" else f", one-sided ({plan.alternative})"
     say(f"  Method    {plan.method}, at alpha {plan.alpha:g}{sides}")
     if plan.baseline is not None and plan.difference is not None:
-        change = f"{plan.baseline + plan.difference:,.4g} against {plan.baseline:,.4g}"
+        levels = plan.baseline + plan.difference, plan.baseline
+        change = " against ".join(_amount(plan, level, "%") for level in levels)
         say(f"  Effect    a {plan.measure} of {change}")
     if plan.distance is not None:
         say(f"  Distance  {plan.distance:.3g}")
@@ -45,9 +46,15 @@ def _show_answer(plan: Plan) -> None:
             say(f"No difference of this shape reaches {target} with {who}.")
         else:
             gap = plan.smallest_difference
-            units = f", which is {abs(gap):,g} in the {plan.measure}" if gap else ""
-            units *= plan.measure != "rate"
+            amount = gap and _amount(plan, abs(gap), " points")
+            units = f", which is {amount} in the {plan.measure}" if amount else ""
             say(f"The smallest distance that {who} can show is {plan.smallest_distance:g}{units}.")
+
+
+def _amount(plan: Plan, number: float, rate_unit: str) -> str:
+    """Four figures, with no exponent for an everyday size."""
+    factor, unit = (100, rate_unit) if plan.measure == "rate" else (1, "")
+    return f"{float(f'{factor * number:.4g}'):,.12g}{unit}"
 
 
 def _in_words(plan: Plan, sizes: tuple[int, ...]) -> str:

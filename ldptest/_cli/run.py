@@ -77,7 +77,13 @@ def run(
 
     Starts an aggregator and a client process for each group on loopback, runs the study over
     HTTP, prints the result and cleans up. With --live, the rows come as one-time visitors, in
-    random order.
+    random order. For example, a rate and a mean:
+
+    \b
+      ldptest run test.csv --group-column arm --control old --epsilon 1 \\
+        --column visit --categories 0,1
+      ldptest run test.csv --group-column arm --groups new,old --epsilon 1 \\
+        --column hours --bounds 0,100 --question mean
     """
     refuse_to_replace(sys.stdin.buffer if is_standard_input(file) else file, html)
     settings = {name: arguments.pop(name) for name in (*_SETTINGS, *options.QUESTION_SETTINGS)}

@@ -79,6 +79,11 @@ def test_equal_medians_are_not_called_different():
     assert said(result(effect((1, 3, 5), tested=ABOVE, **MEDIAN)))[0].startswith("Median rounds")
 
 
+def test_medians_that_are_known_to_be_equal_have_no_larger_gap_to_rule_out():
+    allowed = said(result(effect((0, 0, 0), tested=UNCLEAR, **MEDIAN), 0.5))[1]
+    assert allowed.endswith("median rounds is no different for new than for old.")
+
+
 def test_a_limit_beside_a_tie_adds_no_digits():
     tied = effect((-0.3, 0, 1), **MEDIAN).model_copy(update={"first": interval(16.9998, 17, 18)})
     assert "16.9998" not in str(result(tied, 0.5))

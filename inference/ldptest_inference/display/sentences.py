@@ -138,7 +138,8 @@ class _Words:
             return f"{sentence}."
         if span.side:
             return f"{sentence}. That excludes zero, but the decision is the test's alone."
-        return sentence + (": a larger gap is ruled out." if len(ends) == 2 else ".")
+        has_room = len(ends) == 2 and any(span.ends)
+        return sentence + (": a larger gap is ruled out." if has_room else ".")
 
     def _offset(self, difference: float) -> str:
         return f"{self._digits.amount(abs(difference))} {_direction(difference)}"
