@@ -66,11 +66,14 @@ def effect_of(
     possible: tuple[float, float] = (0, 1),
     *,
     alpha: float | None = None,
+    lumpy: bool = False,
     **described: Any,
 ) -> Effect:
     """`described` has the `kind`, the `label` and any other field of the effect.
 
     `alpha` is the study's, unless the effect was picked from several and must allow for that.
+    `lumpy` limits may both be the truth itself, as a quantile's are at ties. Their errors do not
+    average out, so the difference and the lift then span every pair of values within them.
     """
     alpha, alternative = alpha or study.alpha, study.alternative or "two-sided"
     least, most = possible
@@ -79,6 +82,8 @@ def effect_of(
     gap = first.estimate - second.estimate
     low = gap - math.hypot(first.estimate - first.low, second.high - second.estimate)
     high = gap + math.hypot(first.high - first.estimate, second.estimate - second.low)
+    if lumpy:
+        low, high = first.low - second.high, first.high - second.low
     if alternative != "two-sided":
         low, high = (low, math.inf) if alternative == "greater" else (-math.inf, high)
     return Effect(
@@ -86,7 +91,7 @@ def effect_of(
         first=clipped(*own[0], least, most),
         second=clipped(*own[1], least, most),
         difference=clipped(gap, low, high, least - most, most - least),
-        relative=_lift(first, second, possible, alternative),
+        relative=_lift(first, second, possible, alternative, lumpy),
         confidence=1 - study.alpha,
         alternative=alternative,
         **described,
@@ -94,7 +99,7 @@ def effect_of(
 
 
 def _lift(
-    first: Limits, second: Limits, possible: tuple[float, float], alternative: str
+    first: Limits, second: Limits, possible: tuple[float, float], alternative: str, lumpy: bool
 ) -> Interval | None:
     if not second.low > _CLEAR_OF_ZERO * abs(second.estimate):
         return None
@@ -106,6 +111,9 @@ def _lift(
         return None
     low = _lowest_ratio(first.estimate, first.estimate - first.low, second)
     high = -_lowest_ratio(-first.estimate, first.high - first.estimate, second)
+    if lumpy:
+        corners = [top / bottom for top in first[1:] for bottom in second[1:]]
+        low, high = min(corners), max(corners)
     # The first can be no further out than the possible values, over the least that the second is.
     floor = min(0, possible[0] / second.low)
     if alternative == "greater":

@@ -169,3 +169,11 @@ def test_extreme_bounds_give_a_result(question, bounds, rng):
     study = study_of((30, 30), bounds, question=question, epsilon=4.0, n_resamples=19)
     for result in results(study, [points([1e-12, 0.9], [1, 1])] * 2, 10, rng):
         assert result.effect.label in str(result)
+
+
+def test_the_difference_of_quantiles_that_lie_on_ties_is_covered(rng):
+    study = study_of((4000, 4000), [0, 1000], question="shift", epsilon=4.0)
+    places = np.arange(4) / 1000
+    groups = [points(places, [28, 18, 14, 40]), points(places, [32, 19, 13, 36])]
+    effects = [result.effect for result in results(study, groups, 40, rng)]
+    assert at_most([not covers(each.difference, 1) for each in effects], 0.05)

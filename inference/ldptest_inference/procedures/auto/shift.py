@@ -167,6 +167,7 @@ class ShiftTest(Procedure):
             self.study,
             limits_at,
             (axis.low, axis.high),
+            lumpy=True,
             kind="quantile",
             label=_quantile_label(self._rank, name),
             tested=tested,
