@@ -53,7 +53,7 @@ def make_preview(
     spent = max((each.known_epsilon + each.assumed_epsilon for each in to_ask), default=0)
     beyond_plan = sum(excess.values())
     warnings = [
-        *(_beyond_plan(study, each, count) for each, count in excess.items()),
+        *(_beyond_plan(study, each, count, len(groups)) for each, count in excess.items()),
         *_other_studies(study, to_ask),
         *_not_asked_again(groups, has_ids),
     ]
@@ -81,13 +81,14 @@ def _excess(announcement: Announcement, group: Standing) -> int:
     return group.unasked - max(0, room)
 
 
-def _beyond_plan(study: Study, group: Standing, excess: int) -> str:
+def _beyond_plan(study: Study, group: Standing, excess: int, groups: int) -> str:
     who = "All of them would answer" if study.version == 1 else "They would fill the group"
     return (
         f"These rows put {group.people:,} people in group {quote(group.group)}, which is "
         f"{excess:,} too many: the study plans {_planned(study, group):,} from all holders. {who}, "
-        "and could take the place of other holders' people. If the rows are of several groups, "
-        "give each one's group (--group-column)."
+        "and could take the place of other holders' people."
+    ) + " If the rows are of several groups, give each one's group (--group-column)." * (
+        groups == 1
     )
 
 

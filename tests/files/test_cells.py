@@ -179,3 +179,9 @@ def test_ids_that_could_let_someone_answer_twice_are_refused(read, ids, cause):
     content = b"id,value\n" + ids.replace(b"\n", b",1\n") + b",1"
     with pytest.raises(InvalidInputError, match=cause):
         read(content, WIDE, id_column="ID")
+
+
+def test_a_column_of_other_labels_is_not_told_to_call_them_missing(read):
+    with pytest.raises(InvalidInputError, match="uses the study's labels") as refusal:
+        read(column("0", "1", "0", "0"), ["no", "yes"])
+    assert "--missing-mark" not in str(refusal.value)

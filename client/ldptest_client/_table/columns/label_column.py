@@ -94,5 +94,8 @@ class LabelColumn:
             "category."
         )
         advice = self.scan.remedy(row, quote(text))
+        if 2 * more >= len(unknown) > 2:
+            # Calling so many missing would turn the study into noise.
+            advice = "Check --column, and that the file uses the study's labels."
         advice += f" The file is not UTF-8. {ADVICE}" * is_undecoded(raw)
         return UnknownLabelError(fault, text, domain.categories, advice)
