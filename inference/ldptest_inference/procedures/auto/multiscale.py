@@ -15,8 +15,9 @@ from ldptest_inference import portable
 from ldptest_inference.estimates import threshold_estimates
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import mean_test, strata_test
-from ldptest_inference.permutation.strata import Scores, expected_counts
+from ldptest_inference.permutation.strata import Scores
 from ldptest_inference.procedures.auto import walsh
+from ldptest_inference.procedures.auto.posterior import posterior_mean
 from ldptest_inference.procedures.auto.regions import region_effect
 from ldptest_inference.procedures.auto.survey import Grid
 from ldptest_inference.procedures.auto.thresholds import Survey
@@ -32,8 +33,6 @@ from ldptest_protocol.thresholds import exp_below
 
 # The prior's squared z-score for the ideal question put to everyone: a difference just in reach.
 _PRIOR_SIGNAL = 80.0
-# One cosine may stand out, with this many times its sampling variance.
-_SPIKE_VARIANCE = 4.0
 _POOLED_STEPS = 8
 _POOLED_STEP_SIZE = 1.5
 _UNIFORM_FLOOR = 0.05
@@ -49,10 +48,6 @@ class _Model:
     gradient: Floats
     # The inverse Cholesky factor of the posterior precision.
     whitening: Floats
-
-    def solve(self, vector: Floats) -> Floats:
-        """The posterior covariance times a vector."""
-        return portable.dot(portable.dot(self.whitening, vector), self.whitening)
 
 
 class MultiscaleTest(TwoStageTest):
@@ -150,16 +145,9 @@ class MultiscaleTest(TwoStageTest):
         return _Model(centres, gradient, portable.inverse_cholesky(precision))
 
     def _log_ratio(self, counts: Integers) -> Floats:
-        """The posterior mean in each cell, if half of the time one feature has extra variance."""
+        """The posterior mean in each cell."""
         model = self._fit(counts)
-        surplus = (counts[0] - expected_counts(counts)).ravel()
-        mean = model.solve(portable.dot(model.gradient, surplus))
-        # Each possible spike is a rank-one update, so no further inverse is needed.
-        null_variance = np.maximum(1 - np.square(model.whitening).sum(axis=0), 1e-12)
-        pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
-        prior = 1 / self._roughness / (1 / self._roughness).sum()
-        log_odds = portable.log(prior / math.sqrt(1 + _SPIKE_VARIANCE)) + pull * mean / 2
-        mean += model.solve(portable.softmax(np.append(log_odds, 0))[:-1] * pull)
+        mean = posterior_mean(counts, model.gradient, model.whitening, self._roughness)
         ratio = portable.dot(mean, self._features) - portable.dot(mean, model.centres)
         # A cell whose ratio is zero by symmetry is not left to rounding error.
         return np.round(ratio, 12)

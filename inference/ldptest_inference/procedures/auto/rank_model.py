@@ -13,9 +13,10 @@ import numpy as np
 from ldptest_inference import portable
 from ldptest_inference.permutation.outcome import Outcome, Resampling
 from ldptest_inference.permutation.statistics import strata_test
-from ldptest_inference.permutation.strata import Scores, expected_counts
+from ldptest_inference.permutation.strata import Scores
 from ldptest_inference.procedures.auto import walsh
 from ldptest_inference.procedures.auto.pooled import cuts_query
+from ldptest_inference.procedures.auto.posterior import posterior_mean
 from ldptest_inference.procedures.auto.survey import Grid
 from ldptest_inference.procedures.base import Answers, counts_of
 from ldptest_protocol.model import Floats, Integers
@@ -25,8 +26,6 @@ from ldptest_protocol.queries import CutsQuery
 _PRIOR_SIGNAL = 50.0
 # A change in either tail is as likely as a cosine of this roughness.
 _TAIL_ROUGHNESS = 3.0
-# One feature may stand out, with this many times its sampling variance.
-_SPIKE_VARIANCE = 4.0
 _POOLED_STEPS, _POOLED_STEP_SIZE = 6, 1.5
 _RANK_STEPS = 1024
 _COSINE = math.sqrt(2) * portable.cos_pi(np.arange(2 * _RANK_STEPS), _RANK_STEPS)
@@ -77,17 +76,8 @@ class RankModel:
 
     @cached_property
     def difference(self) -> Floats:
-        """Each cell's share of the first group less that of the second, as the posterior mean.
-
-        Half of the time, one feature has extra variance. Each such spike is a rank-one update.
-        """
-        surplus = (self._counts[0] - expected_counts(self._counts)).ravel()
-        mean = self._solve(portable.dot(self._gradient, surplus))
-        null_variance = np.maximum(1 - np.square(self._whitening).sum(axis=0), 1e-12)
-        pull = _SPIKE_VARIANCE / (1 + _SPIKE_VARIANCE) * mean / null_variance
-        prior = 1 / self._roughness / (1 / self._roughness).sum()
-        log_odds = portable.log(prior / math.sqrt(1 + _SPIKE_VARIANCE)) + pull * mean / 2
-        mean += self._solve(portable.softmax(np.append(log_odds, 0))[:-1] * pull)
+        """Each cell's share of the first group less that of the second, as the posterior mean."""
+        mean = posterior_mean(self._counts, self._gradient, self._whitening, self._roughness)
         return portable.dot(mean, self._changes)
 
     def scores_for(self, query: CutsQuery, epsilon: float) -> Floats:
@@ -97,9 +87,6 @@ class RankModel:
             np.bincount(levels, each, query.levels) for each in (self.difference, self.masses)
         )
         return change / (other + (own - other) * mass)
-
-    def _solve(self, vector: Floats) -> Floats:
-        return portable.dot(portable.dot(self._whitening, vector), self._whitening)
 
     def _chances(self, masses: Floats) -> Floats:
         each = np.broadcast_to(masses, self._places.shape).ravel()
