@@ -7,7 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from ldptest_client._table import Format, Layout, Table
+from ldptest_client._table.layout import Format, Wanted
+from ldptest_client._table.table import Table
 from ldptest_protocol.domains import Categorical
 
 DOMAIN = Categorical(categories=["0", "1", "other"], other="other")
@@ -18,10 +19,10 @@ REPEATS = 7
 def seconds(path: Path, cell: str) -> float:
     half = "0\n1\n" * 250_000
     path.write_bytes(f"value\n{half}{cell}\n{half}".encode(errors="surrogateescape"))
-    layout, form = Layout(["value"], group="A"), Format(empty_rows="people")
+    form = Format(empty_rows="people")
+    wanted = Wanted(["value"], group="A", form=form, groups=["A"], categories=DOMAIN.categories)
     start = time.process_time()
-    table = Table(path, layout, form, numeric=False, groups=["A"], categories=DOMAIN.categories)
-    table.read(DOMAIN, ["A"])
+    Table(path, wanted).read(DOMAIN, ["A"])
     return time.process_time() - start
 
 

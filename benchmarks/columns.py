@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ldptest._simulation.distributions import Distribution, Pair, distance_of, pair_of_points
-from ldptest_client._table import Format, Layout, Table
+from ldptest_client._table.layout import Format, Wanted
+from ldptest_client._table.table import Table
 from ldptest_protocol.domains import Continuous
 from ldptest_protocol.model import Floats
 
@@ -48,7 +49,7 @@ def in_file(
 ) -> Column:
     """Columns that are given as numbers, from 1, mean that the file has no header."""
     form = Format(header=not value.isdigit())
-    table = Table(path, Layout(columns=[value], group_column=group), form, numeric=True)
+    table = Table(path, Wanted([value], group, form=form, numeric=True))
     people = table.read(Continuous(bounds=(loose,)), names).people
     # Rounding undoes the error of mapping to [0, 1] and back, so that ties stay on round numbers.
     values = np.round(loose[0] + people.encoded.values[:, 0] * (loose[1] - loose[0]), 8)

@@ -169,8 +169,9 @@ def rosters(study: Study, people: People, missing: MissingRule) -> list[Roster]:
     for index, name in enumerate(study.group_names):
         rows = people.groups == index
         if count := np.count_nonzero(rows):
-            keys = np.arange(count, dtype=np.uint64) if people.ids is None else people.ids[rows]
-            taking_part = ~people.encoded.missing[rows] | (missing == "answer")
+            ids = people.ids
+            keys = np.arange(count, dtype=np.uint64) if ids is None else ids.compress(rows)
+            taking_part = ~people.encoded.missing.compress(rows) | (missing == "answer")
             values = partial(people.encoded.values.compress, rows, axis=0)
             found.append(Roster(name, values, keys, id_kind, taking_part))
     return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from ldptest._cli.terminal import say, say_json, say_table
 from ldptest_client._standing import Preview
-from ldptest_client._table import Reading
+from ldptest_client._table.table import Reading
 from ldptest_protocol.domains import Categorical, Continuous
 from ldptest_protocol.model import Floats
 from ldptest_protocol.study import Study
@@ -45,7 +45,7 @@ def _summary(study: Study, reading: Reading, group: int) -> dict[str, Any]:
         counts = np.bincount(codes, minlength=domain.size).tolist()
         return summary | {"categories": dict(zip(domain.categories, counts, strict=True))}
     columns = [
-        {"name": name} | _spread(encoded.values[:, place][rows], *domain.bounds[place])
+        {"name": name} | _spread(encoded.values[:, place].compress(rows), *domain.bounds[place])
         for place, name in enumerate(reading.columns)
     ]
     return summary | {"columns": columns}

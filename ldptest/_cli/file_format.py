@@ -11,7 +11,7 @@ from ldptest._cli import options
 
 # The client loads only when a file is read, as `plan` often has none.
 if TYPE_CHECKING:
-    from ldptest_client._table import Format
+    from ldptest_client._table.layout import Format
 
 
 def _lines(text: str) -> tuple[range, ...]:
@@ -33,7 +33,7 @@ def _encoding(name: str) -> str:
 
 
 def _delimiter(text: str) -> str:
-    from ldptest_client._table import DELIMITERS
+    from ldptest_client._table.layout import DELIMITERS
 
     mark = (DELIMITERS | {"space": " ", "\\t": "\t"}).get(text.lower(), text)
     if len(mark) != 1 or mark in '"\r\n':
@@ -76,7 +76,7 @@ format_options = options.stacked(
 
 def take_format(arguments: dict[str, Any]) -> "Format":
     """Remove the values of `format_options` from a command's arguments."""
-    from ldptest_client._table import Format
+    from ldptest_client._table.layout import Format
 
     no_header = arguments.pop("no_header", None)
     given = {field.name: arguments.pop(field.name, None) for field in dataclasses.fields(Format)}

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ldptest_client._table import Table
-from ldptest_client._table.code_pages import ADVICE, is_undecoded
+from ldptest._cli.lenient_table import LenientTable
+from ldptest_client._table.code_pages import ADVICE, UNDECODED
 from ldptest_client._table.columns.label_column import LabelColumn
 from ldptest_client._table.scan import log
 from ldptest_protocol.errors import InvalidInputError
@@ -22,22 +22,23 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|^[\udc80-\udcff]{2}$")
 
 
-def groups_in(table: Table) -> list[str]:
+def groups_in(table: LenientTable) -> list[str]:
     assert table.groups is not None
     with table.naming_the_file():
-        return _labels(table.groups, table.groups.codes)
+        return _labels(table, table.groups, table.groups.codes)
 
 
-def categories_in(table: Table, group_names: Sequence[str]) -> list[str]:
+def categories_in(table: LenientTable, group_names: Sequence[str]) -> list[str]:
     assert table.labels is not None
     with table.naming_the_file():
-        return _labels(table.labels, table.labels.codes[table.sort_into(group_names) >= 0])
+        return _labels(table, table.labels, table.labels.codes[table.sort_into(group_names) >= 0])
 
 
-def _labels(column: LabelColumn, codes: Values) -> list[str]:
+def _labels(table: LenientTable, column: LabelColumn, codes: Values) -> list[str]:
     """The labels that these codes stand for, each in its commonest spelling."""
     counts = {code: count for code, count in enumerate(np.bincount(codes).tolist()) if count}
-    _check_decoded(column, list(counts))
+    if table.confirmed_page is None:
+        _check_decoded(column, list(counts))
     spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for code, count in counts.items():
         if fold(text := column.texts[code]):
@@ -66,11 +67,11 @@ def _first_at(column: LabelColumn, code: int) -> str:
 def _check_decoded(column: LabelColumn, codes: Sequence[int]) -> None:
     """Labels that nobody declared have nothing to confirm their code page."""
     raw, texts = list(column.seen), column.texts
-    doubtful = [code for code in codes if is_undecoded(raw[code])]
-    if not doubtful or column.wanted.pages.confirmed:
+    doubtful = [code for code in codes if UNDECODED.search(raw[code])]
+    if not doubtful:
         return
     for code in doubtful:
-        if _NOT_WESTERN.search(raw[code].strip()) or "\ufffd" in texts[code]:
+        if _NOT_WESTERN.search(raw[code].strip()) or UNDECODED.search(texts[code]):
             where = _first_at(column, code)
             raise InvalidInputError(f"{where}: {quote(column.name)} is not UTF-8. {ADVICE}")
     log.warning(

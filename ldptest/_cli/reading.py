@@ -11,11 +11,12 @@ from ldptest._arguments import make_study
 from ldptest._cli.file_format import take_format
 from ldptest._cli.found_labels import categories_in, groups_in
 from ldptest._cli.group_options import split_categories
+from ldptest._cli.lenient_table import LenientTable
 from ldptest._cli.reading_notes import note_reading
 from ldptest._cli.terminal import note
 from ldptest_client._people import MissingRule, People
-from ldptest_client._table import Layout, Table
 from ldptest_client._table.columns.numerals import is_numeral
+from ldptest_client._table.layout import Wanted
 from ldptest_protocol.domains import Domain, Encoded
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, is_missing, quote, suggest
@@ -67,12 +68,12 @@ def read_groups(
     if len(columns) != (len(bounds) or 1):
         raise InvalidInputError("give one --bounds LO,HI for each --column")
     labels = [] if categories is None else split_categories(categories)
-    layout = Layout(columns, group_column)
     known = [*(groups or ()), *([control] if control else [])]
     form = take_format(file_format)
-    table = Table(
-        file, layout, form, numeric=bool(bounds), groups=known, categories=labels, private=False
+    wanted = Wanted(
+        columns, group_column, form=form, numeric=bool(bounds), groups=known, categories=labels
     )
+    table = LenientTable(file, wanted)
     names, control = _choose_groups(groups_in(table), groups or (), control)
     if not bounds and categories is None:
         labels = _found_categories(table, columns[0], names)
@@ -124,7 +125,7 @@ def _spelling(name: str, labels: list[str]) -> str:
     return labels[index]
 
 
-def _found_categories(table: Table, column: str, names: list[str]) -> list[str]:
+def _found_categories(table: LenientTable, column: str, names: list[str]) -> list[str]:
     labels = [label for label in categories_in(table, names) if not is_missing(label)]
     if not 2 <= len(labels) <= MAX_CATEGORIES:
         raise InvalidInputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldptest._cli.terminal import note
 from ldptest_client._people import MissingRule
-from ldptest_client._table import Reading
+from ldptest_client._table.table import Reading
 from ldptest_protocol.domains import Categorical, Domain
 from ldptest_protocol.labels import nearest, quote
 

@@ -23,7 +23,7 @@ from ldptest._cli.results import (
 from ldptest._cli.terminal import note
 from ldptest._cli.value_lists import split_values
 from ldptest._rehearsal import rehearse
-from ldptest_client._table import is_standard_input
+from ldptest_client._table.layout import is_standard_input
 from ldptest_inference.course import Course
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError

@@ -17,7 +17,8 @@ from ldptest_client._participant import Participant, Receipt
 from ldptest_client._people import MissingRule, People, group_index
 from ldptest_client._settings import Settings
 from ldptest_client._standing import Preview
-from ldptest_client._table import Format, Layout, Reading, Table
+from ldptest_client._table.layout import Wanted
+from ldptest_client._table.table import Reading, Table
 from ldptest_protocol.domains import Categorical
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.limits import DEFAULT_EPSILON_CEILING
@@ -93,12 +94,12 @@ def submit(
     if (group is None) == (group_column is None):
         raise InvalidInputError("give either --group NAME or --group-column NAME")
     token = options.require_token(token_file, "the study's submit token")
-    layout, form = Layout(columns, group_column, group, id_column), take_format(arguments)
+    wanted = Wanted(columns, group_column, group, id_column, take_format(arguments))
     readings: list[tuple[Study, Reading]] = []
 
     def read(study: Study) -> People:
         note(f"Study {study.name!r}, at epsilon {study.epsilon:g}.")
-        reading = _read(file, layout, form, study)
+        reading = _read(file, wanted, study)
         # Looking for near labels takes a time that the aggregator could measure, and inflate.
         note_reading(reading, study.domain, study.group_names, missing, hints=dry_run)
         readings.append((study, reading))
@@ -123,18 +124,18 @@ def submit(
         _show_receipt(receipt, wait)
 
 
-def _read(file: Path, layout: Layout, form: Format, study: Study) -> Reading:
+def _read(file: Path, wanted: Wanted, study: Study) -> Reading:
     domain = study.domain
     categories = domain.categories if isinstance(domain, Categorical) else ()
     needed = 1 if isinstance(domain, Categorical) else domain.dimensions
-    if len(layout.columns) != needed:
-        raise InvalidInputError(f"the study takes {needed} --column, not {len(layout.columns)}")
-    if layout.group is not None:
-        group_index(study.group_names, layout.group)
-    table = Table(
-        file, layout, form, numeric=not categories, groups=study.group_names, categories=categories
+    if len(wanted.columns) != needed:
+        raise InvalidInputError(f"the study takes {needed} --column, not {len(wanted.columns)}")
+    if wanted.group is not None:
+        group_index(study.group_names, wanted.group)
+    wanted = dataclasses.replace(
+        wanted, numeric=not categories, groups=study.group_names, categories=categories
     )
-    return table.read(domain, study.group_names)
+    return Table(file, wanted).read(domain, study.group_names)
 
 
 def _show_receipt(receipt: Receipt, waited: bool) -> None:

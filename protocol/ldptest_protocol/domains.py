@@ -44,7 +44,7 @@ class Encoded:
     # Clipped to the bounds, or an unknown label sent to `other`.
     adjusted: Bits
 
-    def of_rows(self, rows: Bits) -> "Encoded":
+    def of_rows(self, rows: Bits | Values) -> "Encoded":
         return Encoded(self.values[rows], self.missing[rows], self.adjusted[rows])
 
 
@@ -141,7 +141,11 @@ class Continuous(Strict):
         low, high = np.array(self.bounds).T
         known = np.isfinite(points)
         outside = known & ((points < low) | (points > high))
-        unit = np.where(known, (np.clip(points, low, high) - low) / (high - low), np.nan)
+        # The points are a copy, and a file may have many millions.
+        unit = np.clip(points, low, high, out=points)
+        unit -= low
+        unit /= high - low
+        np.copyto(unit, np.nan, where=~known)
         return Encoded(unit, np.any(~known, axis=1), np.any(outside, axis=1))
 
     def encode_one(self, value: object) -> Encoded:

@@ -118,6 +118,9 @@ class LabelIndex:
                 places = (self._loose[key] for key in declared)
                 self._loose = dict(zip(alike, places, strict=True)) | self._loose
 
+    def __contains__(self, text: str) -> bool:
+        return self.find(text) is not None
+
     def find(self, text: str) -> int | None:
         exact = self._exact.get(text, self._exact.get(text.strip()))
         if exact is not None:

@@ -3,7 +3,9 @@ import logging
 import numpy as np
 import pytest
 
-from ldptest_client._table import Format, Layout, Table
+from ldptest._cli.lenient_table import LenientTable
+from ldptest_client._table.layout import Format, Wanted
+from ldptest_client._table.table import Table
 from ldptest_protocol.domains import Categorical, Continuous
 
 
@@ -23,10 +25,10 @@ def read(tmp_path, caplog):
             path = tmp_path / "people"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         numeric = isinstance(domain, tuple)
-        layout = Layout([column], group_column, "A", form.pop("id_column", None))
-        groups = form.pop("groups", ["A", "B"])
-        labels = {"groups": groups, "categories": () if numeric else domain}
-        table = Table(path, layout, Format(**form), numeric=numeric, private=private, **labels)
+        ids, groups = form.pop("id_column", None), form.pop("groups", ["A", "B"])
+        labels = groups, () if numeric else domain
+        wanted = Wanted([column], group_column, "A", ids, Format(**form), numeric, *labels)
+        table = (Table if private else LenientTable)(path, wanted)
         if numeric:
             read.last = table.read(Continuous(bounds=[domain]), groups)
             numbers = read.last.people.encoded.values[:, 0] * (domain[1] - domain[0]) + domain[0]

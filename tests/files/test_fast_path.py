@@ -4,62 +4,39 @@ import logging
 import random
 import sys
 from collections import Counter
+from contextlib import contextmanager
+from dataclasses import replace
 from itertools import product
 from unittest import mock
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ldptest import InvalidInputError
 from ldptest_client._people import id_keys
-from ldptest_client._table import Format, Layout, Table
-from ldptest_client._table.cells import Cells
+from ldptest_client._table.cells import cells_of
 from ldptest_client._table.columns import id_column, number_column
 from ldptest_client._table.formats import delimited
-from ldptest_client._table.formats.plain import read_plain
-from ldptest_client._table.layout import Wanted
-from ldptest_client._table.rows.body import Body
+from ldptest_client._table.formats.text import Chunk
+from ldptest_client._table.layout import Format, Wanted
+from ldptest_client._table.scan import STORED
+from ldptest_client._table.table import Table
 from ldptest_protocol.domains import Categorical, Continuous
 
 HEADER = ["user_id", "group", "value", "note"]
 STYLES = [["1", "7", "700"], ["2.5", "0.125", "7"], ["2,5", "1,250"], ["1.250", "12.345", "NA"]]
+QUOTED = ['"7"', '""', '" 7"', '"7" ', ' "7"', '"a""b"', '7"', '"7', '"7\n8"', '"7"x']
 ODD_CELLS = [
-    *(
-        "",
-        " ",
-        " 7",
-        "7 ",
-        "NA",
-        "-0",
-        "007",
-        "01.234",
-        "-1.234",
-        "1234.567",
-        "1,234",
-        "2,5",
-        "2.5",
-    ),
-    *("1e3", "$12", "5%", "inf", "-9.9", "1_0", "x", "\u00e9", "\udce9", "\u3000", "\0", "\ufeff7"),
-    *(
-        '"7"',
-        '""',
-        '" 7"',
-        '"7" ',
-        ' "7"',
-        '"a""b"',
-        '7"',
-        '"7',
-        '"7\n8"',
-        '"7"x',
-        "note",
-        "B",
-        "u3",
-    ),
+    *("", " ", " 7", "7 ", "NA", "-0", "007", "01.234", "-1.234", "1234.567", "1,234", "2,5"),
+    *("2.5", "1e3", "$12", "5%", "inf", "-9.9", "1_0", "x", "\u00e9", "\udce9", "\u3000", "\0"),
+    *("\ufeff7", "note", "B", "u3", '"\nu9,A,7,ok\nno row\n"', *QUOTED),
 ]
 ODD_ROWS = [
     ["\ufeffu3", "A", "7", "ok"],
     *([], [""] * 4, [" "] * 4, ["\u00a0"] * 4, ["\u3000"] * 4, ['""'] * 4, ['""'], HEADER),
+    *(['"' + name + '"' for name in HEADER], [name.upper() for name in HEADER[:3]] + ["note"]),
     *(["Total", "", "9", ""], ["All rights reserved"], ["u0", "A", "1"], ["x", "A", "1", "", ""]),
 ]
 LINES = 400
@@ -89,13 +66,6 @@ def files(draw):
     return text.encode(errors="surrogateescape")
 
 
-layouts = st.builds(
-    Layout,
-    st.just(["value"]),
-    st.sampled_from(["group", None]),
-    st.just("A"),
-    st.sampled_from([None, "user_id"]),
-)
 formats = st.builds(
     Format,
     decimal=st.sampled_from([None, None, None, "point", "comma"]),
@@ -103,15 +73,25 @@ formats = st.builds(
     empty_rows=st.sampled_from([None, "people"]),
     skip_lines=st.sampled_from([(), (range(200, 203),)]),
 )
+wishes = st.builds(
+    Wanted,
+    st.just(["value"]),
+    st.sampled_from(["group", None]),
+    st.just("A"),
+    st.sampled_from([None, "user_id"]),
+    formats,
+    groups=st.just(["A", "B"]),
+    private=st.booleans(),
+)
 domains = st.sampled_from(
     [Continuous(bounds=[(-10, 2000)])] * 3 + [Categorical(categories=["7", "2.5", "o"], other="o")]
 )
 
 
-def outcome(path, layout, form, domain, caplog):
+def outcome(path, wanted, domain, caplog):
     caplog.clear()
     try:
-        table = Table(path, layout, form, numeric=isinstance(domain, Continuous), groups=["A", "B"])
+        table = Table(path, replace(wanted, numeric=isinstance(domain, Continuous)))
         reading = table.read(domain, ["A", "B"])
     except InvalidInputError as error:
         return str(error), caplog.messages
@@ -121,106 +101,101 @@ def outcome(path, layout, form, domain, caplog):
     return [None if array is None else array.tobytes() for array in arrays], counts, caplog.messages
 
 
-def test_the_same_people_notes_and_errors(tmp_path, caplog, monkeypatch):
-    caplog.set_level(logging.INFO, "ldptest")
-    monkeypatch.setattr(delimited, "SAMPLE_ROWS", 10)
-    monkeypatch.setattr(delimited, "FIRST_LINES", 10)
-    monkeypatch.setattr(id_column, "WATCHED_ROWS", 100)
-    monkeypatch.setattr(delimited, "SMALL_CHARACTERS", 1500)
-    monkeypatch.setattr(delimited, "_PIECES", 2)
-    path, taken = tmp_path / "people.csv", []
-
-    def counted(*arguments):
-        taken.append(read_plain(*arguments))
-        return taken[-1]
-
-    @settings(max_examples=120, suppress_health_check=list(HealthCheck))
-    @given(files(), layouts, formats, domains, st.integers(900, 3000))
-    def check(content, layout, form, domain, chunk):
-        path.write_bytes(content)
-        with mock.patch.multiple(delimited, CHUNK_CHARACTERS=chunk, read_plain=counted):
-            fast = outcome(path, layout, form, domain, caplog)
-        with (
-            mock.patch.multiple(delimited, CHUNK_CHARACTERS=0, read_plain=lambda *_: None),
-            mock.patch.object(number_column, "SIMPLE_NUMBER", "never"),
-        ):
-            assert fast == outcome(path, layout, form, domain, caplog)
-
-    check()
-    assert sum(map(bool, taken)) > len(taken) / 3 > 100
-
-
-@pytest.mark.parametrize("row", [*ODD_ROWS, *(["x", "A", cell, "ok"] for cell in ODD_CELLS[-13:])])
-@pytest.mark.parametrize("place", [10, 100])
-def test_each_oddity_within_a_stretch_and_at_its_start(row, place, tmp_path, caplog, monkeypatch):
-    caplog.set_level(logging.INFO, "ldptest")
-    monkeypatch.setattr(delimited, "SAMPLE_ROWS", 10)
-    monkeypatch.setattr(delimited, "FIRST_LINES", 10)
-    rows = [HEADER, *([f"u{n}", "A", "7", "ok"] for n in range(200))]
-    rows.insert(place, row)
-    (path := tmp_path / "people.csv").write_text("\n".join(map(",".join, rows)))
-    case = Layout(["value"], group="A"), Format(), Categorical(categories=["7", "o"], other="o")
-    fast = outcome(path, *case, caplog)
-    monkeypatch.setattr(delimited, "read_plain", lambda *_: None)
-    assert fast == outcome(path, *case, caplog)
+@contextmanager
+def nothing_in_bulk():
+    with (
+        mock.patch.object(Chunk, "_plain", lambda self, _: np.zeros_like(self._unread)),
+        mock.patch.dict(number_column.SIMPLE, point="never", comma="never"),
+        mock.patch.object(id_column, "SIMPLE_ID", "never"),
+    ):
+        yield
 
 
 @pytest.fixture
-def careful_rows(monkeypatch):
-    """The rows that were read one by one."""
-    rows, keep = [], Body._keep
+def rows_read(monkeypatch, caplog):
+    """Counts the rows after the first ten that are read alone, and those read in bulk."""
+    caplog.set_level(logging.INFO, "ldptest")
+    monkeypatch.setattr(delimited, "SAMPLE_ROWS", 10)
+    monkeypatch.setattr(delimited, "FIRST_LINES", 10)
+    counts, split = Counter(), Chunk.split
 
-    def counted(self, held, but_last):
-        rows.extend(held[: max(0, len(held) - but_last)])
-        keep(self, held, but_last)
+    def counted(chunk, header):
+        records, plain = split(chunk, header)
+        counts.update(alone=len(records), bulk=len(plain[0]) if plain else 0)
+        return records, plain
 
-    monkeypatch.setattr(Body, "_keep", counted)
-    return rows
+    monkeypatch.setattr(Chunk, "split", counted)
+    return counts
 
 
-@pytest.mark.parametrize("cell", ['6"', "value", "\udce9", ' "7"'])
-def test_an_odd_cell_takes_few_others_off_the_fast_path(read, careful_rows, cell):
+def test_the_same_people_notes_and_errors(tmp_path, caplog, monkeypatch, rows_read):
+    monkeypatch.setattr(id_column, "WATCHED_ROWS", 100)
+    path = tmp_path / "people.csv"
+
+    @settings(max_examples=120, suppress_health_check=list(HealthCheck))
+    @given(files(), wishes, domains, st.integers(900, 6000))
+    def check(content, wanted, domain, chunk):
+        path.write_bytes(content)
+        monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", chunk)
+        fast = outcome(path, wanted, domain, caplog)
+        with nothing_in_bulk():
+            assert fast == outcome(path, wanted, domain, caplog)
+
+    check()
+    assert rows_read["bulk"] > 10_000
+
+
+@pytest.mark.parametrize("row", [*ODD_ROWS, *(["x", "A", cell, "ok"] for cell in ODD_CELLS[-14:])])
+@pytest.mark.parametrize("place", [10, 100, 190])
+def test_each_oddity_wherever_it_lies(row, place, tmp_path, caplog, monkeypatch, rows_read):
+    rows = [HEADER, *([f"u{n}", "A", "7", "ok"] for n in range(200))]
+    rows.insert(place, row)
+    (path := tmp_path / "people.csv").write_text("\n".join(map(",".join, rows)))
+    case = Wanted(["value"], group="A"), Categorical(categories=["7", "o"], other="o")
+    fast = outcome(path, *case, caplog)
+    with nothing_in_bulk():
+        assert fast == outcome(path, *case, caplog)
+    monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", 0)
+    assert fast == outcome(path, *case, caplog)
+
+
+@pytest.mark.parametrize("cell", ['6"', "value", "", '""', ' "7"', "\u3000"])
+def test_an_odd_cell_takes_no_other_off_the_fast_path(read, rows_read, cell):
     content = "\n".join(["value", *["7"] * 60_000, cell, *["7"] * 60_000])
-    assert len(read(content.encode(errors="surrogateescape"), ["7", "o"], other="o")) == 120_001
-    assert len(careful_rows) < 12_000
+    assert len(read(content, ["7", "o"], other="o", empty_rows="people")) == 120_001
+    assert rows_read["alone"] == 1 + 50
 
 
-@pytest.mark.parametrize("blanks", [["", " ", "\u3000"], ['""', "", '" "']])
-def test_blank_cells_stay_on_the_fast_path(read, careful_rows, blanks):
-    content = "\n".join(["value", *["7", *blanks] * 3000, "7"])
-    assert Counter(read(content, ["7", "8"], empty_rows="people")) == {"7": 3001, None: 9000}
-    assert len(careful_rows) < 600
-    assert len(read(content, ["7", "8"], empty_rows="skip")) == 3001 + 3000 * blanks.count('""')
+def test_no_line_that_python_takes_for_empty_is_plain(read, rows_read):
+    spaces = {chr(point) for point in range(sys.maxunicode + 1) if chr(point).isspace()}
+    content = "\n".join(["value", *["7"] * 20, *spaces, *["7"] * 100])
+    assert read(content, ["7", "8"], empty_rows="skip") == ["7"] * 120
+    assert rows_read["bulk"]
 
 
-@pytest.mark.parametrize("decimal", [None, "point", "comma"])
-def test_numbers_in_bulk_have_the_value_and_the_doubts_of_each_alone(decimal):
-    wholes, fractions = (
-        ["", "0", "7", "07", "999", "1000", "9" * 30],
-        ["", "5", "000", "125", "1250"],
-    )
-    texts = list(map("".join, product(["", "-", "+"], wholes, ["", ".", ","], fractions)))
-    wanted = Wanted(Layout(["value"]), True, [], [], Format(decimal=decimal), True)
-    column = number_column.NumberColumn("value", None, wanted)
-    column.add(Cells.of(texts))
-    for text, value, kind in zip(texts, column._values, column._kinds, strict=True):
+@pytest.mark.parametrize("end", ["", STORED, "\n", "\n7"])
+def test_numbers_in_bulk_have_the_value_and_the_doubts_of_each_alone(end):
+    wholes, fractions = ["", "0", "7", "07", "999", "1000", "9" * 30], ["", "5", "000", "1250"]
+    parts = product(["", "-", "+"], wholes, ["", ".", ","], [*fractions, "125"], [end])
+    texts = list(map("".join, parts))
+    column = number_column.NumberColumn("value", None, Format())
+    for block in (texts, *([text] for text in texts)):
+        column.add(cells_of(block))
+    for text, value, kind in zip(2 * texts, column._values, column._kinds, strict=True):
         alone, own_kind = column._read(text)
-        assert repr(value) == repr(float(alone)) and (decimal or kind == own_kind), text
-
-
-def test_arrow_takes_for_a_space_whatever_python_does():
-    spaces = [chr(point) for point in range(sys.maxunicode + 1) if chr(point).isspace()]
-    assert Cells.of(["", *spaces]).blank().all()
+        assert (repr(value), kind) == (repr(float(alone)), own_kind), text
 
 
 @settings(max_examples=100)
-@given(st.lists(st.text("001aAeEnN.-_@+, ", max_size=6), min_size=1, max_size=20))
+@given(st.lists(st.text("001aAeEnN.-_@+, \n", max_size=6), min_size=1, max_size=20))
 def test_ids_hashed_in_bulk_have_the_keys_that_ledgers_hold(texts):
-    column = id_column.IdColumn("id", None)
-    column.add(Cells.of(texts))
-    for text, key, fault in zip(texts, column.digests, column._faults, strict=True):
-        if fault:
+    column = id_column.IdColumn("id", mock.Mock())
+    column.add(cells_of(texts))
+    for row, text in enumerate(texts):
+        try:
+            expected = id_keys([text])
+        except InvalidInputError:
             with pytest.raises(InvalidInputError):
-                id_keys([text])
+                column.keys(np.arange(len(texts)) == row)
         else:
-            assert key == id_keys([text])[0]
+            assert column.keys(np.arange(len(texts)) == row) == expected

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from ldptest_client._table.code_pages import CodePages
-
 DecimalMark = Literal["point", "comma"]
 # In order of preference: a comma is the likeliest to be part of a cell.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}
@@ -14,16 +12,6 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ","}
 
 def is_standard_input(path: Path) -> bool:
     return str(path) == "-"
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Which columns hold what. `group` names everyone's group if there is no `group_column`."""
-
-    columns: Sequence[str]
-    group_column: str | None = None
-    group: str | None = None
-    id_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,28 +34,30 @@ class Format:
 
 @dataclass(frozen=True)
 class Wanted:
-    layout: Layout
-    numeric: bool
+    """Which columns hold what. `group` names everyone's group if there is no `group_column`."""
+
+    columns: Sequence[str]
+    group_column: str | None = None
+    group: str | None = None
+    id_column: str | None = None
+    form: Format = field(default_factory=Format)
+    numeric: bool = False
     # Groups and categories that are known beforehand. A row that has one is surely a person.
-    groups: Sequence[str]
-    categories: Sequence[str]
-    form: Format
+    groups: Sequence[str] = ()
+    categories: Sequence[str] = ()
     # The rows will be sent, so no value may change how another row is read, or who takes part.
-    private: bool
-    pages: CodePages = field(default_factory=CodePages)
+    private: bool = True
 
     @property
     def names(self) -> list[str]:
-        named = (*self.layout.columns, self.layout.group_column, self.layout.id_column)
+        named = (*self.columns, self.group_column, self.id_column)
         return [name for name in named if name is not None]
 
     def labels(self, position: int) -> Sequence[str]:
         """Those of the column at this position among the names, and never another column's."""
-        count = len(self.layout.columns)
-        if position == count and self.layout.group_column is not None:
+        if position == len(self.columns) and self.group_column is not None:
             return self.groups
-        return self.categories if position < count else ()
+        return self.categories if position < len(self.columns) else ()
 
     def is_number(self, position: int) -> bool:
-        """Whether the column at this position among the names holds the values, as numbers."""
-        return self.numeric and position < len(self.layout.columns)
+        return self.numeric and position < len(self.columns)

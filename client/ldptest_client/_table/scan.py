@@ -4,34 +4,23 @@ import logging
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
 
+from ldptest_client._table.cells import Cells
 from ldptest_protocol.model import Integers
-
-if TYPE_CHECKING:
-    from ldptest_client._table.cells import Cells
 
 log = logging.getLogger("ldptest")
 
 ROWS_PER_BLOCK = 2**14
-# How far the reader looks for the header, and for the habits of a file.
-SAMPLE_ROWS = 200
-MOST_FOOTER_ROWS = 50
+# How far the reader looks for the header and the habits of a file, and back for a footer.
+SAMPLE_ROWS, MOST_FOOTER_ROWS = 200, 50
+# Ends the text of a number that the file stores as one, whose point is surely a decimal point.
+# Nobody types this character, and labels and ids take it for a space.
+STORED = "\x1f"
 
 # The number of the line that a row starts on, and its cells.
 Record = tuple[int, list[str]]
-
-
-class Block(NamedTuple):
-    lines: Sequence[int] | Integers
-    # One for each of the scan's names.
-    columns: "Sequence[Cells]"
-
-
-class StoredNumber(str):
-    """A number that the file stores as one, so that its point is surely a decimal point."""
-
-    __slots__ = ()
+# The same for many rows, with the cells of each of the scan's names.
+Block = tuple[Integers, Sequence[Cells]]
 
 
 @dataclass(frozen=True)
@@ -43,14 +32,16 @@ class Scan:
     # The wanted columns as the file names them, and then any others that seem to name people.
     names: Sequence[str]
     blocks: Iterator[Block]
-    # The first rows, with all their columns.
+    # The header and the first rows below it, with all their columns.
+    header: Sequence[str] = ()
     sample: Sequence[Record] = ()
     delimiter: str | None = None
     # The line of each row that has been read.
     lines: "array[int]" = field(default_factory=lambda: array("I"))
 
-    def at(self, row: int) -> str:
-        return f"{self.unit} {self.lines[row]:,}"
+    def at(self, *rows: int) -> str:
+        numbers = " and ".join(f"{self.lines[row]:,}" for row in rows)
+        return f"{self.unit}{'s' * (len(rows) > 1)} {numbers}"
 
     def remedy(self, row: int, quoted: str) -> str:
         """What to do about a cell that does not fit."""
@@ -61,12 +52,10 @@ class Scan:
 
 def as_cell(value: object) -> str:
     """The text for a value of a file that has types."""
-    if isinstance(value, float):
+    if isinstance(value, float) and value.is_integer():
         # Beyond 15 digits a spreadsheet has rounded, and the exponent shows it.
-        if value.is_integer():
-            return str(int(value)) if abs(value) < 1e15 else f"{value:.14e}"
-        return StoredNumber(value)
-    return "" if value is None else str(value)
+        return str(int(value)) if abs(value) < 1e15 else f"{value:.14e}"
+    return "" if value is None else str(value) + STORED * isinstance(value, float)
 
 
 def filled(row: Sequence[str]) -> list[str]:

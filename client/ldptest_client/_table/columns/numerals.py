@@ -4,7 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from ldptest_client._table.code_pages import as_western
+from ldptest_client._table.code_pages import in_page
+from ldptest_client._table.scan import STORED
 from ldptest_protocol.labels import fold, is_missing
 
 
@@ -30,24 +31,22 @@ _LONGEST = 400
 @lru_cache(maxsize=2**14)
 def readings(text: str) -> tuple[float | None, float | None]:
     """The value if the decimal mark is a point, and if it is a comma. None where it cannot be."""
+    if text.endswith(STORED):
+        return (value := readings(text.rstrip(STORED))[0]), value
     if not text.isascii():
-        text = as_western(text)
+        text = in_page(text, "mixed")
         # Folding would turn a power or a fraction into plain digits.
         if any(unicodedata.category(character) == "No" for character in text):
             return None, None
-    parts = _SIGNED.fullmatch(fold(text)) if len(text) <= _LONGEST else None
-    if parts is None:
+    if not (parts := _SIGNED.fullmatch(fold(text)) if len(text) <= _LONGEST else None):
         return None, None
     before, after = (re.sub("[^-+()]", "", parts[side]) for side in ("before", "after"))
     sign = _SIGNS.get((before, after))
-    if sign is None:
-        return None, None
     return _value(_WITH_POINT, parts["digits"], sign), _value(_WITH_COMMA, parts["digits"], sign)
 
 
-def _value(grammar: re.Pattern[str], digits: str, sign: int) -> float | None:
-    number = grammar.fullmatch(digits)
-    if number is None:
+def _value(grammar: re.Pattern[str], digits: str, sign: int | None) -> float | None:
+    if sign is None or not (number := grammar.fullmatch(digits)):
         return None
     whole = re.sub(r"\D", "", number["whole"])
     return sign * float(f"{whole}.{number['fraction'] or 0}{number['exponent'] or ''}")

@@ -4,17 +4,14 @@ import re
 
 from ldptest_protocol.errors import InvalidInputError
 
-GZIP, ZIP, WORKBOOK, PARQUET = "gzip", "zip", "workbook", "Parquet"
-STATISTICAL = {
+_READABLE = {
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]@",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
-}
-_READABLE = STATISTICAL | {
-    GZIP: rb"\x1f\x8b",
-    ZIP: rb"PK(\x03\x04|\x05\x06)",
-    WORKBOOK: rb"\xd0\xcf\x11\xe0",
-    PARQUET: rb"PAR1\x15",
+    "gzip": rb"\x1f\x8b",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1\x15",
 }
 _UNREADABLE = {
     "compressed with bzip2": rb"BZh\d1AY",
@@ -38,14 +35,31 @@ _UNREADABLE = {
     "filled with zeros, as a failed copy leaves it": rb"\0{200}",
     "an SPSS portable file, and not a .sav": rb".{0,80}SPSS PORT FILE",
 }
-ADVICE = "Give the table as CSV, a workbook, Parquet or JSON Lines, gzipped or zipped if you like."
+_JSON_LINES = re.compile(r'((#|//|```).*\n)*\s*\{ *"')
+_DOCUMENT = re.compile(r'\s*\[?\s*\{\s*"|\s*<(\?xml|!doctype|html|table)', re.IGNORECASE)
+# Text has few of these, although it may have stray NULs and a terminal's escapes.
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 
 
-def kind_of(start: bytes) -> str | None:
-    """None for text."""
-    for kind, mark in (_READABLE | _UNREADABLE).items():
-        if re.match(mark, start, re.DOTALL):
-            if kind in _UNREADABLE:
-                raise InvalidInputError(f"the file is {kind}. {ADVICE}")
-            return kind
-    return None
+def unreadable(kind: str) -> InvalidInputError:
+    kinds = "CSV, a workbook, Parquet or JSON Lines, gzipped or zipped if you like"
+    return InvalidInputError(f"the file is {kind}. Give the table as {kinds}.")
+
+
+def kind_of(start: bytes) -> str:
+    marks = (_READABLE | _UNREADABLE).items()
+    kind = next((kind for kind, mark in marks if re.match(mark, start, re.DOTALL)), "text")
+    if kind in _UNREADABLE:
+        raise unreadable(kind)
+    return kind
+
+
+def is_json_lines(start: str, delimiter: str | None) -> bool:
+    """Refuses text that is neither that nor delimited."""
+    if _JSON_LINES.match(start):
+        return True
+    if _DOCUMENT.match(start):
+        raise unreadable("a JSON, XML or HTML document")
+    if delimiter is None and len(_CONTROLS.findall(start)) > 4 + len(start) / 50:
+        raise unreadable("not text, and its kind is unknown")
+    return False

@@ -1,6 +1,6 @@
 """Parquet files, and folders of them. Only the wanted columns are read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -9,45 +9,40 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
-from ldptest_client._table.cells import Cells, numbered
+from ldptest_client._table.cells import Cells, cells_of, texts_of, with_suffix
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.header import choose_columns
-from ldptest_client._table.scan import Scan, as_cell
+from ldptest_client._table.scan import STORED, Block, Scan, as_cell
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import as_text, quote
 
-_ROWS_PER_BATCH = 2**15
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # Each file, and the columns that its folders' names give, as in "arm=a/part-0.parquet".
-_Parts = Mapping[Path | IO[bytes], Mapping[str, str]]
+Parts = dict[Path | IO[bytes], dict[str, str]]
 
 
-def scan_parquet(file: IO[bytes], wanted: Wanted) -> Scan:
-    return _scan({file: {}}, "Parquet", wanted)
-
-
-def scan_parts(folder: Path, wanted: Wanted) -> Scan:
+def parts_in(folder: Path) -> Parts:
     if (folder / "_delta_log").exists():
         raise InvalidInputError("the folder is a Delta table, whose parts may be stale. Export it.")
-    parts: dict[Path | IO[bytes], dict[str, str]] = {}
+    parts: Parts = {}
     for path in sorted(folder.rglob("*")):
         steps = path.relative_to(folder).parts
         if path.is_file() and not any(step[0] in "._" and "=" not in step for step in steps):
-            pairs = (step.replace(_NULL_PARTITION, "").partition("=") for step in steps[:-1])
+            pairs = (s.replace("__HIVE_DEFAULT_PARTITION__", "").partition("=") for s in steps[:-1])
             parts[path] = {unquote(name): unquote(value) for name, equals, value in pairs if equals}
     if not parts:
         raise InvalidInputError("the folder has no Parquet files")
-    return _scan(parts, f"{len(parts):,} Parquet file(s)", wanted)
+    return parts
 
 
-def _scan(parts: _Parts, description: str, wanted: Wanted) -> Scan:
-    part, constants = next(iter(parts.items()))
-    with _opened(part) as parquet:
+def scan_parts(parts: Parts, wanted: Wanted) -> Scan:
+    with _opened(first := next(iter(parts))) as parquet:
         fields = _flatten(pa.Table.from_batches([], parquet.schema_arrow)).column_names
-    fields += [name for name in constants if name not in fields]
+    fields += [name for name in parts[first] if name not in fields]
     places, names = choose_columns(fields, wanted, "the file")
-    batches = _batches(parts, [fields[place] for place in places], wanted)
-    return Scan(description, "row", names, numbered(batches, wanted.form))
+    blocks = _blocks(parts, [fields[place] for place in places], wanted)
+    return Scan(
+        f"{len(parts):,} Parquet files" if len(parts) > 1 else "Parquet", "row", names, blocks
+    )
 
 
 @contextmanager
@@ -67,37 +62,32 @@ def _flatten(table: Any) -> Any:
     return _flatten(table.flatten()) if any(map(pa.types.is_struct, table.schema.types)) else table
 
 
-def _batches(parts: _Parts, fields: Sequence[str], wanted: Wanted) -> Iterator[list[Cells]]:
+def _blocks(parts: Parts, fields: Sequence[str], wanted: Wanted) -> Iterator[Block]:
+    done = 0
     for part, constants in parts.items():
         with _opened(part) as parquet:
-            for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=fields, use_threads=False):
+            for batch in parquet.iter_batches(columns=fields, use_threads=False):
                 table = _flatten(pa.Table.from_batches([batch]))
-                yield [
-                    Cells.of([constants[name]] * len(batch))
-                    if name in constants and name not in table.column_names
-                    else _cells(table, name, position, wanted)
-                    for position, name in enumerate(fields)
-                ]
+                for name in constants.keys() - table.column_names:
+                    table = table.append_column(name, pa.repeat(constants[name], len(batch)))
+                columns = [_cells(table, name, at, wanted) for at, name in enumerate(fields)]
+                yield np.arange(done, done := done + len(batch)) + 1, columns
 
 
 def _cells(table: Any, name: str, position: int, wanted: Wanted) -> Cells:
     if table.column_names.count(name) != 1 or pa.types.is_nested(table[name].type):
         if position >= len(wanted.names):
-            return Cells.of([""] * len(table))
-        raise InvalidInputError(
-            f"column {quote(name)} is repeated, not in all parts, or holds lists"
-        )
+            return cells_of([""] * len(table))
+        raise InvalidInputError(f"{quote(name)} is repeated, not in all parts, or holds lists")
     column = table[name].combine_chunks()
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     if isinstance(column.type, pa.BaseExtensionType):
-        return Cells.of(list(map(as_text, column.to_pylist())))
-    stored = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
+        return cells_of(map(as_text, column.to_pylist()))
     # Numbers go by way of text, so that a short float of 0.1 does not become 0.10000000149.
     text = column if "binary" in str(column.type) else column.cast(pa.large_string())
     if pa.types.is_floating(column.type) and not wanted.is_number(position):
-        return Cells.of(list(map(as_cell, text.cast(pa.float64()).to_pylist())))
-    cells = Cells(text.cast(pa.large_binary()).fill_null(b""))
-    if stored:
-        return Cells(cells.array, np.asarray(column.is_valid()))
-    return Cells.of(cells.texts(wanted.form.encoding)) if wanted.form.encoding else cells
+        return cells_of(map(as_cell, text.cast(pa.float64()).to_pylist()))
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        text = with_suffix(text, STORED)
+    cells = text.cast(pa.large_binary()).fill_null(b"")
+    return cells_of(texts_of(cells, wanted.form.encoding)) if wanted.form.encoding else cells

@@ -13,14 +13,16 @@ from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.body import Body
 from ldptest_client._table.rows.empty_rows import EmptyRows
 from ldptest_client._table.rows.header import find_header, header_index
-from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, as_cell, filled
+from ldptest_client._table.scan import ROWS_PER_BLOCK, SAMPLE_ROWS, Record, Scan, as_cell, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, quote, suggest
 
 _VISIBLE = calamine.SheetTypeEnum.WorkSheet, calamine.SheetVisibleEnum.Visible
+Sheet = calamine.CalamineSheet
 
 
 def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
+    file.seek(0)
     try:
         with calamine.load_workbook(file) as workbook:
             sheet = _choose_sheet(workbook, file, wanted)
@@ -28,66 +30,51 @@ def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
         raise InvalidInputError("the workbook has a password. Save a copy without.") from None
     except calamine.CalamineError as error:
         raise InvalidInputError(f"the file cannot be read as a workbook: {error}") from None
-    empty = EmptyRows(wanted.form, "row")
-    records = _records(sheet, file, wanted, empty)
-    sample = list(islice(records, SAMPLE_ROWS))
-    header = find_header(sample, wanted, "row")
-    body = Body(sample, empty, header, wanted, "row")
-    return Scan(
-        f"sheet {quote(sheet.name)}", "row", header.names, body.blocks(records), body.sample
-    )
+    records = (empty := EmptyRows(wanted.form)).sift(_records(sheet, file))
+    head = list(islice(records, SAMPLE_ROWS))
+    batches = ((some, None) for some in iter(lambda: list(islice(records, ROWS_PER_BLOCK)), []))
+    body = Body(find_header(head, wanted, "row"), empty, wanted, "row")
+    return body.scan(f"sheet {quote(sheet.name)}", head, batches)
 
 
-def _choose_sheet(
-    workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: Wanted
-) -> calamine.CalamineSheet:
+def _choose_sheet(workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: Wanted) -> Sheet:
     """The sheet that was named, or else the only one that has the wanted columns."""
     if (name := wanted.form.sheet) is not None:
-        index = LabelIndex(workbook.sheet_names).find(name)
-        if index is None:
+        if (index := LabelIndex(workbook.sheet_names).find(name)) is None:
             choices = suggest(name, workbook.sheet_names)
             raise InvalidInputError(f"the workbook has no sheet {quote(name)}. {choices}")
         return workbook.get_sheet_by_index(index)
     shown = [each.name for each in workbook.sheets_metadata if (each.typ, each.visible) == _VISIBLE]
-    sheets = [sheet for sheet in map(workbook.get_sheet_by_name, shown) if sheet.height]
-    if not sheets:
+    if not (sheets := [sheet for sheet in map(workbook.get_sheet_by_name, shown) if sheet.height]):
         raise InvalidInputError("the workbook is empty, or its sheets are hidden (see --sheet)")
 
-    def fits(sheet: calamine.CalamineSheet) -> bool:
-        sample = list(islice(_records(sheet, file, wanted), SAMPLE_ROWS))
+    def fits(sheet: Sheet) -> bool:
+        sample = list(islice(EmptyRows(wanted.form).sift(_records(sheet, file)), SAMPLE_ROWS))
         return wanted.form.header is False or header_index(sample, wanted) is not None
 
     if len(fitting := list(filter(fits, sheets))) > 1:
         names = ", ".join(quote(sheet.name) for sheet in fitting[:12])
         raise InvalidInputError(f"the sheets {names} all fit. Choose one with --sheet NAME.")
     # The largest is where the nearest names are likeliest to be.
-    return fitting[0] if fitting else max(sheets, key=lambda sheet: sheet.height)
+    return max(fitting or sheets, key=lambda sheet: sheet.height)
 
 
-def _records(
-    sheet: calamine.CalamineSheet, file: IO[bytes], wanted: Wanted, empty: EmptyRows | None = None
-) -> Iterator[Record]:
-    """The rows that are not blank, from column A. A merged cell counts in each of its rows."""
-    # calamine starts at row 1, but at the first column that is in use.
-    margin = [""] * (sheet.start[1] if sheet.start else 0)
-    merged = defaultdict(list)
+def _records(sheet: Sheet, file: IO[bytes]) -> Iterator[Record]:
+    """From column A, where calamine starts at the first in use. A merged cell fills its rows."""
+    margin, merged = [""] * (sheet.start[1] if sheet.start else 0), defaultdict(list)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         merged[top + 1].append((left, bottom + 1))
     carried: list[tuple[int, int, str]] = []
     for number, values in enumerate(_values(sheet, file), start=1):
         row = margin + [value if type(value) is str else as_cell(value) for value in values]
-        in_use = bool(filled(row))
-        carried = [(place, last, cell) for place, last, cell in carried if number <= last]
+        in_use, carried = filled(row), [each for each in carried if number <= each[1]]
         for place, _, cell in carried:
             row[place] = cell
         carried += [(at, last, row[at]) for at, last in merged.get(number, ()) if at < len(row)]
-        if in_use and not wanted.form.skips(number):
-            yield number, row
-        elif empty:
-            empty.add(number, len(row))
+        yield number, row if in_use else [" "] * len(row)
 
 
-def _values(sheet: calamine.CalamineSheet, file: IO[bytes]) -> Iterator[Sequence[Any]]:
+def _values(sheet: Sheet, file: IO[bytes]) -> Iterator[Sequence[Any]]:
     """One time that Python cannot hold costs calamine the row, which is then read unformatted."""
     rows, unformatted = sheet.iter_rows(), None
     for index in count():
@@ -103,7 +90,7 @@ def _values(sheet: calamine.CalamineSheet, file: IO[bytes]) -> Iterator[Sequence
             yield unformatted[index]
 
 
-def _without_formats(file: IO[bytes], name: str) -> calamine.CalamineSheet:
+def _without_formats(file: IO[bytes], name: str) -> Sheet:
     with ZipFile(file) as original, ZipFile(content := io.BytesIO(), "w") as copy:
         for member in set(original.namelist()) - {"xl/styles.xml", "xl/styles.bin"}:
             copy.writestr(member, original.read(member))

@@ -2,49 +2,44 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
 from ldptest_client._table.layout import Format
-from ldptest_client._table.scan import log
+from ldptest_client._table.scan import Record, log
 from ldptest_protocol.errors import InvalidInputError
-
-
-def is_empty(row: list[str]) -> bool:
-    """A lone "" is not: it is how text of one column holds a missing value."""
-    return not row or not (row[0].strip() or row == [""] or "".join(row).strip())
+from ldptest_protocol.model import Integers
 
 
 class EmptyRows:
-    def __init__(self, form: Format, unit: str) -> None:
-        self._form, self._unit = form, unit
-        self._lines: defaultdict[int, array[int]] = defaultdict(lambda: array("I"))
+    def __init__(self, form: Format) -> None:
+        self._form = form
+        self._by_width: defaultdict[int, array[int]] = defaultdict(lambda: array("I"))
 
-    def add(self, line: int, width: int) -> None:
-        if not self._form.skips(line):
-            self._lines[max(1, width)].append(line)
+    def sift(self, records: Iterable[Record]) -> Iterator[Record]:
+        """The other rows. A lone "" is one: it is how text of one column holds a missing value."""
+        for line, row in records:
+            if not (self._form.skip_lines and self._form.skips(line)):
+                if row == [""] or "".join(row).strip():
+                    yield line, row
+                else:
+                    self._by_width[max(1, len(row))].append(line)
 
-    def people(self, widths: Collection[int], top: int, last: int, *, ask: bool) -> Sequence[int]:
-        """The lines below `top` that the holder says are people. `last` is the last row with text.
+    def people(self, widths: Collection[int], top: int, doubted_to: int, unit: str) -> Integers:
+        """The lines below `top` that the holder says are people.
 
-        With `ask`, they are too likely to be people for the run to go on without them.
+        Those above `doubted_to` are too likely to be people for the run to go on without a word.
         """
-        lines = np.sort(np.concatenate([self._lines[width] for width in widths]))
+        lines = np.sort(np.concatenate([self._by_width[width] for width in widths], dtype=int))
         lines = lines[lines > top]
-        if self._form.empty_rows is not None:
-            people: list[int] = lines.tolist() if self._form.empty_rows == "people" else []
-            return people
-        if ask and len(among := lines[lines < last]):
-            more = f", as are {len(among) - 1:,} more" if len(among) > 1 else ""
+        if self._form.empty_rows is None and len(among := lines[lines < doubted_to]):
+            more = f", as are {len(among) - 1:,} more" * (len(among) > 1)
             raise InvalidInputError(
-                f"{self._unit} {among[0]:,} is empty{more}. Give --empty-rows people for people "
-                "with no value, or else --empty-rows skip."
+                f"{unit} {among[0]:,} is empty{more}. Give --empty-rows people for people with no "
+                "value, or else --empty-rows skip."
             )
-        if len(lines):
-            log.warning(
-                "Left out %s empty %s(s). For people with no value, give --empty-rows people.",
-                f"{len(lines):,}",
-                self._unit,
-            )
-        return []
+        if self._form.empty_rows is None and len(lines):
+            advice = "For people with no value, give --empty-rows people."
+            log.warning(f"Left out {len(lines):,} empty {unit}(s). {advice}")
+        return lines if self._form.empty_rows == "people" else lines[:0]

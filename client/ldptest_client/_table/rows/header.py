@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from statistics import median_high
 
-from ldptest_client._table.code_pages import ADVICE, CodePages, is_undecoded
+from ldptest_client._table.code_pages import ADVICE, UNDECODED, decode_alone
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.header_rows import further_header_rows
 from ldptest_client._table.scan import Record, filled
@@ -33,7 +35,24 @@ class Header:
     places: Sequence[int]
     names: Sequence[str]
     # The number of fields in most rows of data.
-    width: int
+    usual_width: int
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """The numbers of fields that a row may have, as a delimiter may close it or the header."""
+        named = [place + 1 for place, name in enumerate(self.row) if name.strip()]
+        least = max(named, default=self.usual_width)
+        return sorted([least, len(self.row) or least, max(self.usual_width, least)])
+
+    @property
+    def width(self) -> int:
+        """The number of fields that may hold text."""
+        return self.widths[1]
+
+    @property
+    def last_name(self) -> list[str]:
+        """A row of that width which ends otherwise is no repeat of the header."""
+        return self.row[self.width - 1 : self.width]
 
 
 def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
@@ -43,29 +62,25 @@ def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
         start, width = _after_titles(sample), usual_width(sample)
         return Header([], start, start, *choose_columns([""] * width, wanted, ""), width)
     index = 0 if wanted.form.header else header_index(sample, wanted)
-    if index is None and (header := _in_two_rows(sample, wanted)):
-        return header
-    if index is None:
-        index = _likeliest_header(sample, wanted)
-    line, row = sample[index]
+    rows = [row for _, row in sample]
+    joined = _in_two_rows(rows, wanted) if index is None else None
+    index = _likeliest_header(rows, wanted) if index is None else index
+    index, row = joined or (index, rows[index])
     if wanted.form.header is None and all(name.strip().isdecimal() for name in wanted.names):
         _check_not_data(sample, index, wanted, unit)
-    places, names = choose_columns(row, wanted, f"the header on {unit} {line:,}")
-    return Header(
-        row, index, index + 1, places, names, usual_width(sample[index + 1 :] or sample[-1:])
-    )
+    places, names = choose_columns(row, wanted, f"the header on {unit} {sample[index][0]:,}")
+    start, answers = index + 1 + bool(joined), places[: len(wanted.columns) * wanted.private]
+    start += further_header_rows(row, rows[start:], answers)
+    return Header(row, index, start, places, names, usual_width(sample[index + 1 :] or sample[-1:]))
 
 
-def _in_two_rows(sample: Sequence[Record], wanted: Wanted) -> Header | None:
+def _in_two_rows(rows: Sequence[list[str]], wanted: Wanted) -> tuple[int, list[str]] | None:
     """A header with some of the names in its second row, such as the items of a question."""
-    rows, keys = [row for _, row in sample], set(map(name_key, wanted.names))
     for index, (upper, lower) in enumerate(pairwise(rows[:20])):
-        below = keys - set(map(name_key, upper))
+        below = set(map(name_key, wanted.names)) - set(map(name_key, upper))
         if below <= set(map(name_key, lower)) and further_header_rows(upper, rows[index + 1 :]):
             pairs = zip(upper, lower, strict=False)
-            row = [low if name_key(low) in below else up or low for up, low in pairs]
-            places, names = choose_columns(row, wanted, "the header")
-            return Header(row, index, index + 2, places, names, usual_width(sample[index + 1 :]))
+            return index, [low if name_key(low) in below else up or low for up, low in pairs]
     return None
 
 
@@ -75,17 +90,11 @@ def usual_width(records: Sequence[Record]) -> int:
 
 def header_index(sample: Sequence[Record], wanted: Wanted) -> int | None:
     """The first row that has all the names, unless it is only a title that happens to."""
-    keys = {name_key(name) for name in wanted.names}
-    plain = all(name.isascii() for name in wanted.names)
-
-    def has_names(row: list[str]) -> bool:
-        cells = row if plain else CodePages().decode(row, wanted.names)
-        return keys <= set(map(name_key, cells))
-
+    keys, rows = set(map(name_key, wanted.names)), [row for _, row in sample]
     first = None
-    for index, (_, row) in enumerate(sample):
-        if has_names(row):
-            if _is_full(row, sample[index:]):
+    for index, row in enumerate(rows):
+        if keys <= set(map(name_key, _decoded(row, wanted))):
+            if _is_full(row, rows[index:]):
                 return index
             first = index if first is None else first
     return first
@@ -96,31 +105,31 @@ def name_key(cell: str) -> str:
     return loosen(cell.removeprefix("# ").replace("_", " "))
 
 
-def _is_full(row: list[str], records: Sequence[Record]) -> bool:
-    usual = sorted(len(filled(cells)) for _, cells in records)[len(records) // 2]
-    return 2 * len(filled(row)) > usual
+def _decoded(row: list[str], wanted: Wanted) -> list[str]:
+    keys = {name_key(name): name for name in wanted.names if not name.isascii()}
+    finders = [lambda text: keys.get(name_key(text))] if keys else []
+    return [decode_alone(cell, *finders).strip() for cell in row]
 
 
-def _likeliest_header(sample: Sequence[Record], wanted: Wanted) -> int:
+def _is_full(row: list[str], rows: Sequence[list[str]]) -> bool:
+    return 2 * len(filled(row)) > median_high(len(filled(cells)) for cells in rows)
+
+
+def _likeliest_header(rows: Sequence[list[str]], wanted: Wanted) -> int:
     """Where to look for the nearest names, when no row has them all."""
-    full = [index for index, (_, row) in enumerate(sample[:20]) if _is_full(row, sample)]
-
-    def likeness(index: int) -> int:
-        row = sample[index][1]
-        return sum(bool(nearest(name, row)) for name in wanted.names if not name.isdecimal())
-
-    return max(full[:3] or [0], key=likeness)
+    full = [index for index, row in enumerate(rows[:20]) if _is_full(row, rows)]
+    names = [name for name in wanted.names if not name.isdecimal()]
+    return max(full[:3] or [0], key=lambda at: sum(bool(nearest(name, rows[at])) for name in names))
 
 
 def _check_not_data(sample: Sequence[Record], index: int, wanted: Wanted, unit: str) -> None:
     """A row of data may hold a 7, when the holder means the seventh column."""
-    row = sample[index][1]
-    if any(int(name) > len(row) for name in wanted.names) and index == _after_titles(sample):
-        return
-    raise InvalidInputError(
-        f"the columns are given as numbers. {_BY_NUMBER} If they are names on "
-        f"{unit} {sample[_after_titles(sample)][0]:,}, give --header."
-    )
+    top = _after_titles(sample)
+    if index != top or all(int(name) <= len(sample[index][1]) for name in wanted.names):
+        raise InvalidInputError(
+            f"the columns are given as numbers. {_BY_NUMBER} If they are names on "
+            f"{unit} {sample[top][0]:,}, give --header."
+        )
 
 
 def _after_titles(sample: Sequence[Record]) -> int:
@@ -140,40 +149,30 @@ def choose_columns(row: list[str], wanted: Wanted, where: str) -> tuple[list[int
     if wanted.form.header is False:
         for name in wanted.names:
             if not name.strip().isdecimal() or not 1 <= int(name[:20]) <= len(row):
-                raise InvalidInputError(
-                    f"with --no-header a column is a number, here from 1 to {len(row)}, not "
-                    + quote(name)
-                )
+                numbers = f"a number, here from 1 to {len(row)}, not {quote(name)}"
+                raise InvalidInputError(f"with --no-header a column is {numbers}")
         return [int(n) - 1 for n in wanted.names], [f"column {int(n)}" for n in wanted.names]
-    cells = [cell.strip() for cell in wanted.pages.decode(row, wanted.names)]
-    places = []
+    cells, places = _decoded(row, wanted), []
     for name in wanted.names:
-        found = _places_of(name, cells)
-        if not found:
-            raise InvalidInputError(
-                f"{where} has no column {quote(name)}. {suggest(name, filled(cells))}"
-                + _advice(name, row, cells)
-            )
+        for key in (str.strip, fold, name_key):
+            if found := [place for place, cell in enumerate(cells) if key(cell) == key(name)]:
+                break
+        else:
+            advice = suggest(name, filled(cells)) + _advice(name, row, cells)
+            raise InvalidInputError(f"{where} has no column {quote(name)}. {advice}")
         if len(found) > 1:
             raise InvalidInputError(
                 f"{where} has {quote(name)} in columns {found[0] + 1} and {found[1] + 1}. Rename "
                 "one, or take columns by number: --no-header, with --skip-lines for the header."
             )
-        places.append(found[0])
+        places += found
     keys = (name_key(cell.replace(".", " ")) for cell in cells)
     places += [at for at, key in enumerate(keys) if PERSON.fullmatch(key) and at not in places]
     return places, [cells[place] for place in places]
 
 
-def _places_of(name: str, cells: Sequence[str]) -> list[int]:
-    for key in (str.strip, fold, name_key):
-        if found := [place for place, cell in enumerate(cells) if key(cell) == key(name)]:
-            return found
-    return []
-
-
 def _advice(name: str, row: Sequence[str], cells: Sequence[str]) -> str:
-    if not name.isascii() and any(map(is_undecoded, row)):
+    if not name.isascii() and any(map(UNDECODED.search, row)):
         return f" The file is not UTF-8. {ADVICE}"
     if nearest(name, cells):
         return ""

@@ -20,9 +20,9 @@ _DATE_OR_DECIMAL = re.compile(r"\d[.,:/-]\d")
 def has_row_names(
     header: Header, sample: Sequence[Record], lines: Sequence[str], delimiter: str, wanted: Wanted
 ) -> bool:
-    if wanted.form.row_names is not None or header.width != len(header.row) + 1:
+    if wanted.form.row_names is not None or header.usual_width != len(header.row) + 1:
         return bool(wanted.form.row_names)
-    records = [record for record in sample[header.start :] if len(record[1]) == header.width]
+    records = [record for record in sample[header.start :] if len(record[1]) == header.usual_width]
     rows, first = [row for _, row in records], records[0][0]
     repeats, repeats_beside = (len(rows) - len({row[at] for row in rows}) for at in (0, 1))
     counts = all(row[0] == str(number) for number, row in enumerate(rows, 1))

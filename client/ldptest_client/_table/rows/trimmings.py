@@ -28,6 +28,10 @@ _RULE = re.compile("[-+: ]+")
 _END_MARKS = ("```", "\x1a")
 
 
+def shown(row: list[str]) -> str:
+    return quote(" ".join(" ".join(row).split()))
+
+
 class Trimmings:
     """`sample` is the first rows below the header."""
 
@@ -39,12 +43,12 @@ class Trimmings:
             for position, place in enumerate(header.places)
         }
         # With a group column, only rows with a group take part, and `has_label` keeps those.
-        guarded = wanted.private and wanted.layout.group_column is None
-        self._answers = header.places[: len(wanted.layout.columns)] if guarded else []
+        guarded = wanted.private and wanted.group_column is None
+        self._answers = header.places[: len(wanted.columns)] if guarded else []
 
     def has_label(self, row: list[str]) -> bool:
         return any(
-            labels.find(decode_alone(row[place], labels)) is not None
+            decode_alone(row[place], labels.find) in labels
             for place, labels in self._labels.items()
             if place < len(row)
         )
@@ -71,18 +75,19 @@ class Trimmings:
 
     def _doubt(self, line: int, row: list[str]) -> InvalidInputError:
         return InvalidInputError(
-            f"{self._unit} {line:,}, {quote(' '.join(filled(row)))}, may or may not be a person. "
+            f"{self._unit} {line:,}, {shown(row)}, may or may not be a person. "
             f"Give --skip-lines {line} if it is not, or else move it among the other rows."
         )
 
     def _could_take_part(self, row: list[str]) -> bool:
         """A row that is short, or has text for a number, can only be left out or stop the run."""
-        short = len(row) <= max(self._answers, default=0) or len(row) == 1 < self._header.width
+        short = (
+            len(row) <= max(self._answers, default=0) or len(row) == 1 < self._header.usual_width
+        )
         if short or not self._answers:
             return False
         return not self._numeric or all(
-            is_number_or_missing(row[place]) or self._marks.find(row[place]) is not None
-            for place in self._answers
+            is_number_or_missing(row[place]) or row[place] in self._marks for place in self._answers
         )
 
     def _blind(self, row: list[str]) -> list[str]:
@@ -137,7 +142,7 @@ class Trimmings:
             if complete and place in self._answers and text not in _END_MARKS:
                 break
             summary = _SUMMARY.fullmatch(text) and all(map(is_number_or_missing, cells[1:]))
-            lone = len(cells) <= 1 < self._header.width and not is_numeral(text)
+            lone = len(cells) <= 1 < self._header.usual_width and not is_numeral(text)
             set_apart = line - last[index - 1][0] > usual_step
             if text in _END_MARKS or (summary and (blind or any(map(is_numeral, cells)))):
                 end = index
