@@ -55,13 +55,17 @@ def test_the_methods_of_one_round_are_listed():
     rounds = {}
     line = {"domain": {"bounds": [[0, 1]]}}
     for fields in ({}, line, line | {"question": "mean"}, line | {"question": "shift"}):
-        study = Study.parse(specification(50_000, 50_000, protocol=2, **fields))
+        study = Study.parse(specification(50_000, 50_000, epsilon=2.0, protocol=2, **fields))
         for method in methods_for(study):
             rounds[method] = max(
                 rounds.get(method, 0), len(Course(study, method).schedule.percents)
             )
     listed = re.findall(r"`([\w-]+)`", PAGE.split("nobody has to come back:")[1].split(".")[0])
     assert set(listed) == {method for method, count in rounds.items() if count == 1}
+    for epsilon, people, count in ((1.0, 50_000, 1), (2.0, 399, 1), (1.01, 400, 2)):
+        fields = line | {"question": "mean", "epsilon": epsilon}
+        study = Study.parse(specification(people, 50_000, protocol=2, **fields))
+        assert len(Course(study, "mean").schedule.percents) == count
 
 
 def test_the_vectors_of_own_choices():
