@@ -53,7 +53,7 @@ def test_the_references_examples(aggregator, tmp_path, monkeypatch):
     assert read_specification(tmp_path / "study.toml").sizes == (2601, 3311)
     study = aggregator.create(**read_specification(ROOT / "examples/health.toml").model_dump())
     names = {"server": aggregator.url, "study_id": study.id, "submit_token": study.token}
-    for code in blocks(page("usage.md"), "python"):
+    for code in blocks(page("usage.md") + page("clients.md"), "python"):
         exec(code, names)
     assert study.status()["reports"] in (1, 2, 3)
     assert "p-value" in run_shell(page("usage.md"), tmp_path)

@@ -29,7 +29,7 @@ def succeeds(done):
 
 
 def test_demo_runs_both_rounds_and_cleans_up(tmp_path):
-    documented = re.search("^ldptest (demo .*)", (ROOT / "docs" / "page.md").read_text(), re.M)
+    documented = re.search("^ldptest (demo .*)", (ROOT / "docs" / "results.md").read_text(), re.M)
     done = ldptest(*documented[1].split(), "--epsilon", 2, cwd=tmp_path, TMPDIR=str(tmp_path))
     assert "The groups differ" in succeeds(done) and "5,912" in done.stdout
     assert "Round 2, adult" in done.stderr
