@@ -32,7 +32,7 @@ ROUND_SECONDS = 1e6
 
 
 class Model:
-    """A study of two equal rounds, as docs/protocol.md tells it."""
+    """A study of two equal rounds, as docs/rounds.md tells it."""
 
     def __init__(self, sizes):
         self.sizes, self.round, self.is_open, self.finished = sizes, 1, True, False

@@ -27,6 +27,19 @@ def test_files_at_several_data_holders(tmp_path):
     assert "the share with health = " in printed
 
 
+def test_starting_the_aggregator_that_the_guides_need(tmp_path):
+    port = str(free_port())
+    serve, access = blocks(page("operations.md"), "sh")[:2]
+    commands = [
+        "trap 'kill $(jobs -p)' EXIT",
+        f"{serve.strip()} --port {port} > serve.log 2>&1 &",
+        'until grep -Es "Listening|Error" serve.log; do sleep 0.2; done',
+        access.replace("8000", port),
+        "ldptest study list",
+    ]
+    assert f"127.0.0.1:{port}" in run_shell("\n".join(["```sh", *commands, "```"]), tmp_path)
+
+
 @pytest.mark.parametrize("name", ["question-and-epsilon", "several-outcomes", "looks-and-arms"])
 def test_a_guide_prints_what_it_shows(name, aggregator, tmp_path, monkeypatch, capsys):
     require("jq")
