@@ -34,7 +34,7 @@ ODD_CELLS = [
     *("\ufeff7", "note", "B", "u3", '"\nu9,A,7,ok\nno row\n"', *QUOTED),
 ]
 ODD_ROWS = [
-    ["\ufeffu3", "A", "7", "ok"],
+    *(["\ufeffu3", "A", "7", "ok"], ["", "A", "", ""], ["", "", "", "ok"], ["\u3042"] * 4),
     *([], [""] * 4, [" "] * 4, ["\u00a0"] * 4, ["\u3000"] * 4, ['""'] * 4, ['""'], HEADER),
     *(['"' + name + '"' for name in HEADER], [name.upper() for name in HEADER[:3]] + ["note"]),
     *(["Total", "", "9", ""], ["All rights reserved"], ["u0", "A", "1"], ["x", "A", "1", "", ""]),
@@ -60,9 +60,9 @@ def files(draw):
     for _ in range(draw(st.integers(0, 2))):
         rows.insert(draw(places | st.just(2 * LINES)), draw(st.sampled_from(ODD_ROWS)))
     end = draw(st.sampled_from(["\n", "\r\n"]))
-    text = end.join(delimiter.join(row) for row in [HEADER, *rows]) + draw(
-        st.sampled_from([end, ""])
-    )
+    closes_header, closes_rows = draw(st.sampled_from([(0, 0)] * 3 + [(0, 1), (1, 0), (1, 1)]))
+    lines = [HEADER + [""] * closes_header, *(row + [""] * closes_rows for row in rows)]
+    text = end.join(map(delimiter.join, lines)) + draw(st.sampled_from([end, ""]))
     return text.encode(errors="surrogateescape")
 
 
@@ -157,6 +157,27 @@ def test_each_oddity_wherever_it_lies(row, place, tmp_path, caplog, monkeypatch,
         assert fast == outcome(path, *case, caplog)
     monkeypatch.setattr(delimited, "CHUNK_CHARACTERS", 0)
     assert fast == outcome(path, *case, caplog)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("note,value", ",7"),
+        ("note,value", "\u3042,7"),
+        ("note,value", "x,7,"),
+        ("note,value,", "x,7,"),
+        ("note,value", '"a, ""b""","7"'),
+        ("note, value", "  x,  7"),
+    ],
+)
+def test_ordinary_files_are_read_in_bulk(read, rows_read, header, row):
+    assert read("\n".join([header, *[row] * 500]), (0, 9)) == [7] * 500
+    assert rows_read["alone"] == 50
+
+
+def test_a_byte_order_mark_is_kept_wherever_a_block_begins(read, rows_read):
+    read("\n".join(["value", *["\ufeffx"] * 500]), ["7", "o"], other="o", encoding="utf-8")
+    assert read.last.unknown == {"\ufeffx": 500} and rows_read["bulk"]
 
 
 @pytest.mark.parametrize("cell", ['6"', "value", "", '""', ' "7"', "\u3000"])

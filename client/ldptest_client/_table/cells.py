@@ -20,6 +20,10 @@ def encoded(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
+def decoded(raw: bytes, encoding: str = "utf-8") -> str:
+    return raw.decode(encoding, "surrogateescape")
+
+
 def cells_of(texts: Iterable[str]) -> Cells:
     raw = list(map(encoded, texts))
     return cut(b"".join(raw), np.fromiter(map(len, raw), np.int64).cumsum())
@@ -31,7 +35,7 @@ def cut(raw: bytes | memoryview, ends: Integers) -> Cells:
 
 
 def texts_of(cells: Cells, encoding: str = "utf-8") -> list[str]:
-    return [raw.decode(encoding, "surrogateescape") for raw in cells.to_pylist()]
+    return [decoded(raw, encoding) for raw in cells.to_pylist()]
 
 
 def take(cells: Cells, places: Integers) -> Cells:
@@ -54,12 +58,12 @@ def as_bits(booleans: Any) -> Bits:
     return as_numpy(booleans.cast(pa.uint8())).astype(np.bool_)
 
 
-def with_suffix(cells: Cells, suffix: str) -> Cells:
-    return pc.binary_replace_slice(cells, 2**30, 2**30, suffix)
+def matches(cells: Cells, pattern: str) -> Bits:
+    return lines_match(pc.binary_replace_slice(cells, 2**30, 2**30, "\n"), pattern)
 
 
-def matches(lines: Cells, pattern: str) -> Bits:
-    """Which are the pattern and a line break. One pass over all is three times as fast."""
+def lines_match(lines: Cells, pattern: str) -> Bits:
+    """Which are the pattern and a line break. To match all at once is three times as fast."""
     raw = np.frombuffer(lines.buffers()[2], np.uint8)
     whole = pc.match_substring_regex(cut(raw.data, np.array([len(raw)])), f"^(({pattern})\n)*$")
     if whole[0].as_py() and np.count_nonzero(raw == ord("\n")) == len(lines):

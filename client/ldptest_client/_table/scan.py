@@ -11,8 +11,8 @@ from ldptest_protocol.model import Integers
 log = logging.getLogger("ldptest")
 
 ROWS_PER_BLOCK = 2**14
-# How far the reader looks for the header and the habits of a file, and back for a footer.
-SAMPLE_ROWS, MOST_FOOTER_ROWS = 200, 50
+# How far the reader looks for the header and the habits of a file.
+SAMPLE_ROWS = 200
 # Ends the text of a number that the file stores as one, whose point is surely a decimal point.
 # Nobody types this character, and labels and ids take it for a space.
 STORED = "\x1f"
@@ -35,7 +35,7 @@ class Scan:
     # The header and the first rows below it, with all their columns.
     header: Sequence[str] = ()
     sample: Sequence[Record] = ()
-    delimiter: str | None = None
+    delimiter: str = ""
     # The line of each row that has been read.
     lines: "array[int]" = field(default_factory=lambda: array("I"))
 
@@ -46,7 +46,7 @@ class Scan:
     def remedy(self, row: int, quoted: str) -> str:
         """What to do about a cell that does not fit."""
         skip = f", or --skip-lines {self.lines[0]} if the {self.unit} is part of the header"
-        skip *= row == 0 and bool(self.sample)
+        skip = skip if row == 0 and self.sample else ""
         return f"Mend it, or give --missing-mark {quoted} if it stands for no value{skip}."
 
 

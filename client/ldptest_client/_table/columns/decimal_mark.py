@@ -31,10 +31,7 @@ class Doubt:
         self.written = written[0] if len(written) == 1 else None
 
     def guess(self) -> Guess:
-        """Changing one row never changes the mark, or that person would show in everyone's views.
-
-        The bounds play no part, as the aggregator chooses them.
-        """
+        """Changing one row never changes the mark, or that person would show in all the views."""
         guess = _overrule(self.habit(), self.other_columns(), "other cells have a decimal {}")
         return _overrule(guess, self.proofs, "")
 

@@ -5,16 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ldptest_client._people import Keys, hash_ids, id_key
-from ldptest_client._table.cells import (
-    Cells,
-    as_bits,
-    as_numpy,
-    cells_of,
-    matches,
-    take,
-    texts_of,
-    with_suffix,
-)
+from ldptest_client._table.cells import Cells, as_bits, as_numpy, cells_of, matches, take, texts_of
 from ldptest_client._table.code_pages import ADVICE, UNDECODED
 from ldptest_client._table.scan import Scan, log
 from ldptest_protocol.errors import InvalidInputError
@@ -36,7 +27,7 @@ class IdColumn:
 
     def add(self, cells: Cells) -> None:
         keys = pc.ascii_lower(cells.view(pa.large_string())).view(cells.type).to_pylist()
-        odd = np.flatnonzero(~matches(with_suffix(cells, "\n"), SIMPLE_ID))
+        odd = np.flatnonzero(~matches(cells, SIMPLE_ID))
         for row, text in zip(odd.tolist(), texts_of(take(cells, odd)), strict=True):
             try:
                 if UNDECODED.search(text):
@@ -71,7 +62,8 @@ class RepeatWatch:
     """Warns if anyone in the first rows comes again, as people do in a log of events."""
 
     def __init__(self, name: str, scan: Scan) -> None:
-        self._name, self._scan, self._warned = name, scan, False
+        self._name, self._scan, self._repeat = name, scan, ""
+        # The first rows' cells, and which of them are not missing.
         self._first, self._named = cells_of([]), bytearray()
 
     def add(self, cells: Cells) -> None:
@@ -81,11 +73,13 @@ class RepeatWatch:
         places = np.arange(0, len(cells), 1 if start < _SEARCHED_ROWS else _STRIDE)
         found = pc.index_in(take(cells, places), self._first)
         firsts, rows = as_numpy(found.drop_null()), start + places[as_bits(found.is_valid())]
-        again = np.flatnonzero((firsts < rows) & np.take(self._named, firsts))
-        if len(again) and not self._warned:
-            self._warned, both = True, self._scan.at(firsts[again[0]], rows[again[0]])
+        if len(again := np.flatnonzero((firsts < rows) & np.take(self._named, firsts))):
+            self._repeat = self._repeat or self._scan.at(firsts[again[0]], rows[again[0]])
+
+    def warn(self) -> None:
+        if self._repeat:
             log.warning(
-                f"Rows may not be people: {both} have the same {quote(self._name)}. Someone with "
-                "several rows answers for each, which multiplies their epsilon and spoils the "
-                "p-value. Keep one row a person."
+                f"Rows may not be people: {self._repeat} have the same {quote(self._name)}. "
+                "Someone with several rows answers for each, which multiplies their epsilon and "
+                "spoils the p-value. Keep one row a person."
             )

@@ -18,7 +18,6 @@ from ldptest_client._table.cells import (
     matches,
     take,
     texts_of,
-    with_suffix,
 )
 from ldptest_client._table.columns.decimal_mark import Doubt, Guess
 from ldptest_client._table.columns.numerals import is_missing_number, readings
@@ -44,8 +43,8 @@ _OPTION = "--decimal point or --decimal comma"
 def _read_simple(cells: Cells, mark: DecimalMark) -> tuple[Floats, Values]:
     """What `NumberColumn._read` gives, for many cells at once."""
     typed = ~as_bits(pc.ends_with(cells, STORED))
-    if mark == "comma" or not typed.all():
-        cells = pc.replace_substring(cells, *((",", ".") if mark == "comma" else (STORED, "")))
+    cells = cells if typed.all() else pc.replace_substring(cells, STORED, "")
+    cells = cells if mark == "point" else pc.replace_substring(cells, ",", ".")
     values, point = as_numpy(cells.cast(pa.float64())), as_numpy(pc.find_substring(cells, "."))
     decimals = as_numpy(pc.binary_length(cells)) - point - 1
     kinds = (typed & (point >= 0)) * np.uint8(_PROOF[mark])
@@ -67,8 +66,9 @@ class NumberColumn:
         values, kinds = np.empty(len(cells)), np.empty(len(cells), np.uint8)
         left = np.arange(len(cells))
         for mark, pattern in SIMPLE.items():
-            simple = matches(with_suffix(rest := take(cells, left), "\n"), pattern)
-            simple &= ~as_bits(pc.is_in(rest, cells_of(self._marks))) if self._marks else True
+            simple = matches(take(cells, left), pattern)
+            if self._marks:
+                simple &= ~as_bits(pc.is_in(take(cells, left), cells_of(self._marks)))
             rows, left = left[simple], left[~simple]
             values[rows], kinds[rows] = _read_simple(take(cells, rows), mark)
         texts, places = distinct(take(cells, left))
@@ -86,7 +86,7 @@ class NumberColumn:
         if point is None:
             return (0, _FAULTY) if comma is None else (comma, _PROOF["comma"])
         if comma is None or comma == point:
-            return point, _PROOF["point"] if comma is None else _SETTLED
+            return point, (_PROOF["point"] if comma is None else _SETTLED)
         return (comma, _DOUBT["point"]) if abs(point) < abs(comma) else (point, _DOUBT["comma"])
 
     def missing(self) -> Bits:
@@ -126,12 +126,12 @@ class NumberColumn:
     def _check_faults(self, faulty: Bits) -> None:
         if faulty[row := int(faulty.argmax())]:
             text, more = quote(self._text(row)), np.count_nonzero(faulty) - 1
-            fault = f"{self._scan.at(row)}: {text} in {self._name} is not a number"
-            fault += f" with a decimal {self._given}" * bool(self._given)
-            fault += f", nor are {more:,} more" * bool(more)
-            scale = "Write it without %, on the scale of the bounds."
+            mark = f" with a decimal {self._given}" if self._given else ""
+            others = f", nor are {more:,} more" if more else ""
+            advice = "Write it without %, on the scale of the bounds."
             raise InvalidInputError(
-                f"{fault}. {scale if '%' in text else self._scan.remedy(row, text)}"
+                f"{self._scan.at(row)}: {text} in {self._name} is not a number{mark}{others}. "
+                + (advice if "%" in text else self._scan.remedy(row, text))
             )
 
     def _settle(self, guess: Guess) -> DecimalMark:

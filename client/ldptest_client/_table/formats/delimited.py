@@ -44,8 +44,8 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
         _check_not_decimal_commas(sample, header.places)
     name = next((name for name, mark in DELIMITERS.items() if mark == delimiter), repr(delimiter))
     description = f"{name}-separated text" if header.usual_width > 1 else "text of one column"
-    body = Body(header, empty, wanted, "line", delimiter)
-    return body.scan(description, head, (chunk.split(header) for chunk in chunks))
+    body = Body(head, header, wanted, "line", delimiter)
+    return body.scan(description, (chunk.split(header) for chunk in chunks), empty)
 
 
 def _find_delimiter(lines: Sequence[str], wanted: Wanted) -> str:

@@ -49,7 +49,7 @@ def _scan(file: IO[bytes], wanted: Wanted, *around: "_Stream") -> Scan:
     if kind != "text":
         # These are not read in order. Memory, unlike a temporary file, leaves no copy behind.
         content = file if not around and file.seekable() else io.BytesIO(content.read())
-        stream.size, _ = content.seek(0, io.SEEK_END), content.seek(0)
+        stream.size = content.seek(0, io.SEEK_END)
     if kind == "zip" and (table := _table_in(content, layers[0])):
         return _scan(table, wanted, *layers)
     if kind in ("zip", "workbook"):

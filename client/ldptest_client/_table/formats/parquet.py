@@ -8,8 +8,9 @@ from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ldptest_client._table.cells import Cells, cells_of, texts_of, with_suffix
+from ldptest_client._table.cells import Cells, cells_of, texts_of
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.header import choose_columns
 from ldptest_client._table.scan import STORED, Block, Scan, as_cell
@@ -88,6 +89,6 @@ def _cells(table: Any, name: str, position: int, wanted: Wanted) -> Cells:
     if pa.types.is_floating(column.type) and not wanted.is_number(position):
         return cells_of(map(as_cell, text.cast(pa.float64()).to_pylist()))
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        text = with_suffix(text, STORED)
+        text = pc.binary_replace_slice(text, 999, 999, STORED)
     cells = text.cast(pa.large_binary()).fill_null(b"")
     return cells_of(texts_of(cells, wanted.form.encoding)) if wanted.form.encoding else cells

@@ -16,20 +16,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow
 
-from ldptest_client._table.cells import as_bits, cut, encoded, matches, take, texts_of
+from ldptest_client._table.cells import cells_of, cut, decoded, encoded, lines_match, take, texts_of
 from ldptest_client._table.code_pages import ADVICE, marked_encoding
 from ldptest_client._table.layout import DELIMITERS, Format
+from ldptest_client._table.rows.body import MOST_FOOTER_ROWS, Batch
 from ldptest_client._table.rows.header import Header
-from ldptest_client._table.scan import MOST_FOOTER_ROWS, Block, Record
+from ldptest_client._table.scan import Record
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.model import Bits, Integers
 
-_LONGEST_ROW, _MOST_PLAIN_FIELDS = 2**24, 1000
-# A plain line begins with a byte that begins no kind of space, so it is not empty. Its quotes
-# enclose whole fields, which do not begin with a space.
-_SEEN, _QUOTED = r'[^\x00-\x20"{0}\xc2\xe1-\xe3\xef]', r'([^"\n]|"")*"'
-_FIRST_FIELD = rf'( *{_SEEN}[^"\n{{0}}]*|"{_SEEN}{_QUOTED})'
-_NEXT_FIELD = rf'[{{0}}]([^"\n{{0}}]*|""|"[^" \n]{_QUOTED})'
+_LONGEST_ROW, _MOST_PLAIN_FIELDS = 2**24, 500
+# The fields of a plain line, with the delimiter to be filled in. Quotes enclose a whole one, and
+# then it does not begin with a space.
+_FIELD = r'([^"\n{0}]*|""|"[^" \n]([^"\n]|"")*")'
+# One of them has bytes that begin no kind of space, so the line is not empty.
+_SEEN = r'([^\x00-\x20"{0}\xc2\xe1-\xe3]|\xe3[^\x00-\x80])'
+_FILLED_FIELD = rf'( *{_SEEN}[^"\n{{0}}]*|"{_SEEN}([^"\n]|"")*")'
 
 
 class Text:
@@ -70,42 +72,44 @@ class Chunk:
         self._unread = np.ones(len(self._lines), np.bool_)
         self._first, self._beyond = last - len(self._lines) + 1, beyond
         self._dialect = csv.reader((), delimiter=delimiter, skipinitialspace=True).dialect
+        self._loose_end = re.compile(f'" +(?={re.escape(delimiter)}|$)')
 
     def records(self, places: Integers | None = None) -> Iterator[Record]:
         """The rows that begin on these lines. Stray quotes are forgiven within a line only."""
-        places = np.flatnonzero(self._unread) if places is None else places
+        places, end = np.flatnonzero(self._unread) if places is None else places, 0
+        self._unread[places] = False
         for place, line in zip(places.tolist(), texts_of(take(self._lines, places)), strict=True):
-            if self._unread[place]:
-                self._unread[place] = False
-                try:
-                    row = next(csv.reader([line.lstrip(" ")], self._dialect))
-                    is_open = row and row[-1].endswith("\n")
-                    yield self._first + place, self._of_several_lines(place) if is_open else row
-                except csv.Error:
-                    raise InvalidInputError(
-                        f"line {self._first + place:,} opens a quote that is not closed. Mend it, "
-                        f"or give --skip-lines {self._first + place} if it is not a person."
-                    ) from None
+            if place < end:
+                continue
+            try:
+                row = next(csv.reader([line.lstrip(" ")], self._dialect))
+                if row and row[-1].endswith("\n"):
+                    # Strictly, or a quote that is never closed would swallow the people below it.
+                    reader = csv.reader(self._lines_from(place), self._dialect, strict=True)
+                    row, end = next(reader), place + reader.line_num
+                    self._unread[place:end] = False
+            except csv.Error:
+                raise InvalidInputError(
+                    f"line {self._first + place:,} opens a quote that is not closed. Mend it, or "
+                    f"give --skip-lines {self._first + place} if it is not a person."
+                ) from None
+            yield self._first + place, row
 
-    def _of_several_lines(self, start: int) -> list[str]:
-        """Strictly, since a quote that was never closed would swallow the people below it."""
-        within = (texts_of(self._lines[at : at + 1])[0] for at in range(start, len(self._lines)))
-        loose_end = re.compile(f'" +(?={re.escape(self._dialect.delimiter)}|$)')
-        lines = (loose_end.sub('"', line.lstrip(" ")) for line in chain(within, self._beyond))
-        row = next(reader := csv.reader(lines, self._dialect, strict=True))
-        self._unread[start : start + reader.line_num] = False
-        return row
+    def _lines_from(self, start: int) -> Iterator[str]:
+        within = (decoded(self._lines[place].as_py()) for place in range(start, len(self._lines)))
+        return (self._loose_end.sub('"', line.lstrip(" ")) for line in chain(within, self._beyond))
 
-    def split(self, header: Header) -> tuple[list[Record], Block | None]:
+    def split(self, header: Header) -> Batch:
         """Whole records for the odd lines and for any that could be a footer, and a block."""
         records = list(self.records(np.flatnonzero(~self._plain(header))))
         records += self.records(np.flatnonzero(self._unread)[-MOST_FOOTER_ROWS:])
         if not len(places := np.flatnonzero(self._unread)):
             return sorted(records), None
-        names = list(map(str, range(header.width)))
+        names = list(map(str, range(header.widths[-1])))
         types = {names[place]: pa.large_string() for place in header.places}
         table = arrow.read_csv(
-            pa.concat_arrays([take(self._lines, places)]).buffers()[2],
+            # An empty line comes first, or Arrow would drop a cell's byte-order mark.
+            pa.concat_arrays([cells_of(["\n"]), take(self._lines, places)]).buffers()[2],
             arrow.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
             arrow.ParseOptions(delimiter=self._dialect.delimiter),
             arrow.ConvertOptions(check_utf8=False, column_types=types, include_columns=list(types)),
@@ -116,12 +120,16 @@ class Chunk:
 
     def _plain(self, header: Header) -> Bits:
         """The lines that are surely one whole row, and neither empty nor the header over again."""
-        delimiter = self._dialect.delimiter
-        if delimiter not in DELIMITERS.values() or header.width > _MOST_PLAIN_FIELDS:
+        delimiter, (named, width, widest) = self._dialect.delimiter, header.widths
+        if delimiter not in DELIMITERS.values() or widest > _MOST_PLAIN_FIELDS:
             return ~self._unread
-        row = (_FIRST_FIELD + _NEXT_FIELD * (header.width - 1)).format(delimiter)
-        plain = matches(self._lines, row)
-        for name in (encoded(name.split('"')[-1]) for name in header.last_name):
-            for end in (name + b"\n", name + b'"\n') if name in self._raw else ():
-                plain &= ~as_bits(pc.ends_with(self._lines, end))
+        rows = (
+            "[{0}]".join(_FILLED_FIELD if place == filled else _FIELD for place in range(width))
+            for filled in {0, *header.places[:2]}
+        )
+        pattern = f"({'|'.join(rows)})" + "[{0}]" * (widest - width)
+        plain = lines_match(self._lines, pattern.format(delimiter))
+        if header.row and (name := encoded(header.row[named - 1].split('"')[-1])) in self._raw:
+            last = "".join(rf"\x{byte:02x}" for byte in name)
+            plain &= ~lines_match(self._lines, f'.*{last}"?([{delimiter}].*){{{widest - named}}}')
         return plain

@@ -30,11 +30,12 @@ def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
         raise InvalidInputError("the workbook has a password. Save a copy without.") from None
     except calamine.CalamineError as error:
         raise InvalidInputError(f"the file cannot be read as a workbook: {error}") from None
-    records = (empty := EmptyRows(wanted.form)).sift(_records(sheet, file))
+    empty = EmptyRows(wanted.form)
+    records = empty.sift(_records(sheet, file))
     head = list(islice(records, SAMPLE_ROWS))
     batches = ((some, None) for some in iter(lambda: list(islice(records, ROWS_PER_BLOCK)), []))
-    body = Body(find_header(head, wanted, "row"), empty, wanted, "row")
-    return body.scan(f"sheet {quote(sheet.name)}", head, batches)
+    body = Body(head, find_header(head, wanted, "row"), wanted, "row")
+    return body.scan(f"sheet {quote(sheet.name)}", batches, empty)
 
 
 def _choose_sheet(workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: Wanted) -> Sheet:
@@ -71,6 +72,7 @@ def _records(sheet: Sheet, file: IO[bytes]) -> Iterator[Record]:
         for place, _, cell in carried:
             row[place] = cell
         carried += [(at, last, row[at]) for at, last in merged.get(number, ()) if at < len(row)]
+        # Spaces, since a lone "" would be a person with no value.
         yield number, row if in_use else [" "] * len(row)
 
 

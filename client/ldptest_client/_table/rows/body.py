@@ -1,7 +1,6 @@
 """The rows below the header: which of them are people, and that each has all its fields."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -12,105 +11,92 @@ from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.empty_rows import EmptyRows
 from ldptest_client._table.rows.header import Header
 from ldptest_client._table.rows.trimmings import Trimmings, shown
-from ldptest_client._table.scan import (
-    MOST_FOOTER_ROWS,
-    SAMPLE_ROWS,
-    Block,
-    Record,
-    Scan,
-    filled,
-    log,
-)
+from ldptest_client._table.scan import SAMPLE_ROWS, Block, Record, Scan, filled, log
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import fold
 
+MOST_FOOTER_ROWS = 50
 # Rows to be checked, in order, and any among them that are surely people and not a footer.
 Batch = tuple[list[Record], Block | None]
 
 
-@dataclass
 class Body:
-    header: Header
-    empty: EmptyRows
-    wanted: Wanted
-    unit: str
-    delimiter: str | None = None
-    _repeats: int = 0
+    """`head` is the file's first rows that are not empty, in which the header was found."""
 
-    def scan(self, description: str, head: list[Record], rest: Iterable[Batch]) -> Scan:
-        """`head` is the file's first rows that are not empty, in which the header was found."""
-        header, start = self.header, self.header.start
-        self._top, self._sample = head[start - 1][0] if start else 0, head[start:SAMPLE_ROWS]
-        self._trimmings = Trimmings(self._sample, header, self.wanted, self.unit)
-        self._check_spans(head[: header.titles])
+    def __init__(
+        self, head: list[Record], header: Header, wanted: Wanted, unit: str, delimiter: str = ""
+    ) -> None:
+        self._header, self._wanted, self._unit, self._delimiter = header, wanted, unit, delimiter
+        self._top = head[header.start - 1][0] if header.start else 0
+        self._first, self._sample = head[header.start :], head[header.start : SAMPLE_ROWS]
+        self._trimmings, self._repeats = Trimmings(self._sample, header, wanted, unit), 0
+        self._check_spans(head[: header.titles] + self._first)
         self._left_out(head[: header.titles], "a title")
-        self._left_out(head[header.titles + 1 : start], "part of the header")
+        self._left_out(head[header.titles + 1 : header.start], "part of the header")
         if header.row and (kind := self._trimmings.below_header()):
-            self._check_spans(self._sample[:1])
-            self._left_out(head[start : (start := start + 1)], kind)
-        blocks = self._blocks(chain([(head[start:], None)], rest))
-        return Scan(
-            description, self.unit, header.names, blocks, header.row, self._sample, self.delimiter
-        )
+            self._left_out([self._first.pop(0)], kind)
 
-    def _blocks(self, batches: Iterable[Batch]) -> Iterator[Block]:
+    def scan(self, description: str, rest: Iterable[Batch], empty: EmptyRows) -> Scan:
+        blocks = self._blocks(chain([(self._first, None)], rest), empty)
+        found = self._header.row, self._sample, self._delimiter
+        return Scan(description, self._unit, self._header.names, blocks, *found)
+
+    def _blocks(self, batches: Iterable[Batch], empty: EmptyRows) -> Iterator[Block]:
         # The last rows are held back until it is known whether they are a footer.
         held: list[Record] = []
         for records, plain in batches:
             self._check_spans(records)
-            held += self.empty.sift(records)
+            held += empty.sift(records)
             yield self._block(held[:-MOST_FOOTER_ROWS], plain)
             del held[:-MOST_FOOTER_ROWS]
         end = self._trimmings.footer_start(held)
         self._left_out(held[end:], "a footer")
         yield self._block(held[:end])
         # A person with no value has an empty row, unless a group or an id is given for each.
-        if self.wanted.names == list(self.wanted.columns):
-            doubted_to = held[end - 1][0] if end and self._may_hide_people() else 0
-            lines = self.empty.people(set(self.header.widths), self._top, doubted_to, self.unit)
-            yield lines, [cells_of([""] * len(lines))] * len(self.header.places)
+        if self._wanted.group_column is None and self._wanted.id_column is None:
+            doubted = self._wanted.private and end and not self._is_told_apart()
+            doubted_to = held[end - 1][0] if doubted else 0
+            lines = empty.people(set(self._header.widths), self._top, doubted_to, self._unit)
+            yield lines, [cells_of([""] * len(lines))] * len(self._header.places)
         if self._repeats:
             log.info(f"Left out {self._repeats:,} repeat(s) of the header.")
 
     def _block(self, records: list[Record], plain: Block | None = None) -> Block:
-        width, last = self.header.width, self.header.last_name
-        people = [
-            (line, row)
-            for line, row in records
-            if (len(row) == width and row[-1:] != last) or self._is_person(line, row)
-        ]
+        people = [(line, row) for line, row in records if self._is_person(line, row)]
         lines = np.array([line for line, _ in people], np.int64)
-        columns = [cells_of(row[place] for _, row in people) for place in self.header.places]
+        columns = [cells_of(row[place] for _, row in people) for place in self._header.places]
         if plain is None:
             return lines, columns
-        order = np.argsort(lines := np.append(lines, plain[0]), kind="stable")
+        lines = np.append(lines, plain[0])
+        order = np.argsort(lines, kind="stable")
         joined = map(pa.concat_arrays, zip(columns, plain[1], strict=True))
         return lines[order], [take(cells, order) for cells in joined]
 
     def _is_person(self, line: int, row: list[str]) -> bool:
-        """The slow check, for a row of an odd width or one that ends like the header."""
-        header, width = self.header, self.header.width
+        header, width = self._header, self._header.width
         if row == [""] and 1 not in header.widths:
             return False
-        if len(row) not in header.widths or filled(row[width:]):
+        if len(row) not in header.widths or (len(row) > width and filled(row[width:])):
             others = "the header has" if header.row else "most have"
             cause = " A text or number that holds the delimiter needs quotes." * (len(row) > width)
-            cause += " If rows begin with their names, give --row-names." * (
-                header.usual_width > width
-            )
+            if header.usual_width > width:
+                cause += " If rows begin with their names, give --row-names."
             raise InvalidInputError(
-                f"{self.unit} {line:,} has {len(row)} field(s), and {others} {width}.{cause} Mend "
+                f"{self._unit} {line:,} has {len(row)} field(s), and {others} {width}.{cause} Mend "
                 f"it, or give --skip-lines {line} if it is not a person, or the right --delimiter."
             )
-        keys = [fold(name) for name in filled(header.row)]
-        repeat = len(keys) > 1 and [fold(cell).strip('"') for cell in filled(row)] == keys
-        self._repeats += (repeat := repeat and not self._trimmings.has_label(row))
+        if not header.may_repeat(row):
+            return True
+        names = [fold(name) for name in filled(header.row)]
+        alike = len(names) > 1 and [fold(cell).strip('"') for cell in filled(row)] == names
+        repeat = alike and not self._trimmings.has_label(row)
+        self._repeats += repeat
         return not repeat
 
     def _check_spans(self, records: Sequence[Record]) -> None:
         """One person's stray quote, closed by another's, would swallow all who lie between."""
-        delimiter, width = self.delimiter or "", min(self.header.widths)
-        for line, row in records if self.wanted.private and delimiter else ():
+        delimiter, width = self._delimiter, min(self._header.widths)
+        for line, row in records if self._wanted.private and delimiter else ():
             lines = delimiter.join(row).split("\n")
             if len(lines) > 1 and all(each.count(delimiter) + 1 >= width for each in filled(lines)):
                 raise InvalidInputError(
@@ -119,17 +105,14 @@ class Body:
                     "rows, or the line breaks if they are one cell."
                 )
 
-    def _may_hide_people(self) -> bool:
-        """Whether rows to be sent have no other column that is always filled."""
-        rows = [row for _, row in self._sample if len(row) in self.header.widths]
-        others = set(range(min(self.header.widths))) - set(
-            self.header.places[: len(self.wanted.columns)]
-        )
-        return self.wanted.private and not any(
-            all(row[at].strip() for row in rows) for at in others
-        )
+    def _is_told_apart(self) -> bool:
+        """Whether another column is always filled, so that no person's row would be empty."""
+        widths, answers = self._header.widths, self._header.places[: len(self._wanted.columns)]
+        rows = [row for _, row in self._sample if len(row) in widths]
+        others = set(range(min(widths))) - set(answers)
+        return any(all(row[place].strip() for row in rows) for place in others)
 
     def _left_out(self, records: Sequence[Record], kind: str) -> None:
         if records:
             (line, row), more = records[0], f" and {len(records) - 1} more" * (len(records) > 1)
-            log.info(f"Left out {self.unit} {line:,}{more} as {kind}: {shown(row)}.")
+            log.info(f"Left out {self._unit} {line:,}{more} as {kind}: {shown(row)}.")

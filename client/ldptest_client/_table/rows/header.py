@@ -44,15 +44,14 @@ class Header:
         least = max(named, default=self.usual_width)
         return sorted([least, len(self.row) or least, max(self.usual_width, least)])
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of fields that may hold text."""
         return self.widths[1]
 
-    @property
-    def last_name(self) -> list[str]:
-        """A row of that width which ends otherwise is no repeat of the header."""
-        return self.row[self.width - 1 : self.width]
+    def may_repeat(self, row: list[str]) -> bool:
+        """Whether a row of one of those widths has the last name, as the header over again does."""
+        return bool(self.row) and row[self.widths[0] - 1] == self.row[self.widths[0] - 1]
 
 
 def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
