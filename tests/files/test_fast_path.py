@@ -175,6 +175,16 @@ def test_ordinary_files_are_read_in_bulk(read, rows_read, header, row):
     assert rows_read["alone"] == 50
 
 
+@pytest.mark.parametrize(("cell", "text"), [("  x", "x"), ('" x"', " x")])
+def test_spaces_count_only_within_quotes(read, rows_read, cell, text):
+    with pytest.raises(InvalidInputError, match=f"line 102: '{text}' in"):
+        read("\n".join(["id,value", *["p,7"] * 100, f"p,{cell}", *["p,7"] * 100]), (0, 9))
+
+
+def test_a_missing_mark_is_no_proof_of_the_decimal_mark(read):
+    assert read("value;id\n2,5;a\n-9.9;b", (0, 9), missing_marks=["-9.9"]) == [2.5, None]
+
+
 def test_a_byte_order_mark_is_kept_wherever_a_block_begins(read, rows_read):
     read("\n".join(["value", *["\ufeffx"] * 500]), ["7", "o"], other="o", encoding="utf-8")
     assert read.last.unknown == {"\ufeffx": 500} and rows_read["bulk"]
