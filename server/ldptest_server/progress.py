@@ -41,7 +41,8 @@ def look_outcome(status: Status, look: LookStatus) -> str:
         return "next" if look.number == len(taken) + 1 else ""
     if status.state == "finished" and look == taken[-1]:
         return "the end" if look == status.looks[-1] else "stopped"
-    return "went on"
+    earlier = taken[look.number - 2].people if look.number > 1 else 0
+    return "nobody new" if look.people == earlier else "went on"
 
 
 def of_closing(status: Status) -> Consequence:

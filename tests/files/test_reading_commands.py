@@ -267,3 +267,12 @@ def test_run_reads_a_pipe_without_a_header_under_an_ascii_locale():
 def test_the_libraries_for_other_formats_load_only_when_needed():
     code = "import sys, ldptest._cli; print({'pyarrow', 'python_calamine'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_rare_spelling_is_hinted_at_and_another_arm_is_not(tmp_path):
+    groups = ["none", "mens mail", "womens mail"] * 9 + ["mens mial"]
+    rows = (f"{n},{group},{n % 2}" for n, group in enumerate(groups))
+    (path := tmp_path / "people.csv").write_text(table(rows))
+    arguments = ["run", str(path), *COLUMNS, "--groups", "none,mens mail", "--epsilon", "1"]
+    notes = " ".join(CliRunner().invoke(main, arguments).stderr.split())
+    assert "'womens mail' 9, 'mens mial' 1 (close to 'mens mail')" in notes

@@ -93,6 +93,16 @@ def test_status_shows_the_looks_so_far_and_the_next(aggregator, run):
     assert "stopped early, at look 2" in run("result", study.id).stdout
 
 
+def test_looks_that_an_early_end_leaves_empty_are_shown_as_such(aggregator, run):
+    study = aggregator.create(60, 60, **LIVE | {"looks": 3})
+    answer(study, 1, 1)
+    run("end", study.id)
+    study.result()
+    status = status_of(study)
+    outcomes = [progress.look_outcome(status, look) for look in status.looks]
+    assert outcomes == ["went on", "nobody new", "the end"]
+
+
 @pytest.mark.parametrize(("protocol", "noted"), [(1, True), (2, False)])
 def test_creating_a_study_of_numbers_in_the_older_protocol_says_what_it_loses(
     run, tmp_path, protocol, noted
