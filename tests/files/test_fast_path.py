@@ -166,6 +166,7 @@ def test_each_oddity_wherever_it_lies(row, place, tmp_path, caplog, monkeypatch,
         ("note,value", "\u3042,7"),
         ("note,value", "x,7,"),
         ("note,value,", "x,7,"),
+        ("note,value,", "x,7"),
         ("note,value", '"a, ""b""","7"'),
         ("note, value", "  x,  7"),
     ],
@@ -190,7 +191,7 @@ def test_a_byte_order_mark_is_kept_wherever_a_block_begins(read, rows_read):
     assert read.last.unknown == {"\ufeffx": 500} and rows_read["bulk"]
 
 
-@pytest.mark.parametrize("cell", ['6"', "value", "", '""', ' "7"', "\u3000"])
+@pytest.mark.parametrize("cell", ['6"', "value", "", '""', ' "7"', "\u3000", "7\0"])
 def test_an_odd_cell_takes_no_other_off_the_fast_path(read, rows_read, cell):
     content = "\n".join(["value", *["7"] * 60_000, cell, *["7"] * 60_000])
     assert len(read(content, ["7", "o"], other="o", empty_rows="people")) == 120_001
@@ -206,7 +207,10 @@ def test_no_line_that_python_takes_for_empty_is_plain(read, rows_read):
 
 @pytest.mark.parametrize("end", ["", STORED, "\n", "\n7"])
 def test_numbers_in_bulk_have_the_value_and_the_doubts_of_each_alone(end):
-    wholes, fractions = ["", "0", "7", "07", "999", "1000", "9" * 30], ["", "5", "000", "1250"]
+    wholes, fractions = (
+        ["", "0", "7", "07", "999", "1000", "9" * 30, "9" * 401],
+        ["", "5", "000", "1250"],
+    )
     parts = product(["", "-", "+"], wholes, ["", ".", ","], [*fractions, "125"], [end])
     texts = list(map("".join, parts))
     column = number_column.NumberColumn("value", None, Format())

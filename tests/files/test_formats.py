@@ -229,3 +229,14 @@ def test_a_sas_transport_file(read, tmp_path, version):
 def test_statas_short_floats_are_the_numbers_that_were_typed(read, tmp_path):
     pd.DataFrame({"value": [0.1, None]}, dtype="float32").to_stata(tmp_path / "t", version=114)
     assert read(tmp_path / "t", ["0.1", "0.2"]) == ["0.1", None]
+
+
+def test_a_date_that_stata_holds_as_a_short_float(read, tmp_path):
+    frame = pd.DataFrame({"value": [1.0]}, dtype="float32")
+    frame.to_stata(tmp_path / "t", write_index=False, version=114)
+    content = (tmp_path / "t").read_bytes().replace(b"%9.0g", b"%td\0\0")
+    assert read(content, ["1960-01-02", "x"]) == ["1960-01-02"]
+
+
+def test_half_an_emoji_spoils_no_other_field(read):
+    assert read(json_lines({"value": 1, "username": "\ud83d"}), BOUNDS) == [1]

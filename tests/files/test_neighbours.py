@@ -135,3 +135,48 @@ def test_an_empty_row_that_may_be_a_person_needs_the_option(read, content, caplo
     assert read(content, WIDE, empty_rows="people") == [1, 2, None]
     assert read(content, WIDE, empty_rows="skip") == [1, 2] and not caplog.text
     assert read(content, WIDE, private=False) == [1, 2] and "1 empty line" in caplog.text
+
+
+@pytest.mark.parametrize("private", [True, False])
+@pytest.mark.parametrize(("header", "row"), [(",smoker", "{},{}"), (",,,smoker", "{},x,y,{}")])
+def test_an_answer_that_is_its_columns_name_is_not_the_header(read, header, row, private):
+    labels = ["never"] * 9 + ["smoker"] + ["never"] * 9
+    content = "\n".join([header, *(row.format(*each) for each in enumerate(labels))])
+    assert read(content, ["smoker", "never"], "smoker", private=private) == labels
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("smoker", "{}\t{}"), ("smoker,", "{1},{0}"), (",smoker,,", "{},{},x,y")]
+)
+def test_a_title_that_may_be_the_header_needs_an_option(read, header, row):
+    labels = ["never"] * 9 + ["smoker"] + ["never"] * 9
+    content = "\n".join([header, *(row.format(*each) for each in enumerate(labels, 1))])
+    with pytest.raises(InvalidInputError, match="line 1 or 11 may be the header"):
+        read(content, ["smoker", "never"], "smoker")
+    assert read(content, ["smoker", "never"], "smoker", header=True) == labels
+
+
+@pytest.mark.parametrize("own", ["", '"a\nb"'])
+def test_without_a_header_no_answer_makes_titles_of_those_above(read, own):
+    content = "\n".join(f"{cell}," for cell in [*"aaaa", own, *"aaaa"])
+    with pytest.raises(InvalidInputError, match="line 1, 'a', may or may not be a person"):
+        read(content, ["a", "b"], "1", other="b", header=False, empty_rows="people")
+
+
+@pytest.mark.parametrize("between", [",,", '""', 'Display was 15"'])
+def test_one_short_line_does_not_hide_a_stray_quote(read, between):
+    rows = ["1,A,a", '2,A,"tall', "3,B,a", "4,B,a", between, '5,B,6"']
+    with pytest.raises(InvalidInputError, match="line 3 opens a quote that is closed"):
+        read("\n".join(["id,g,value", *rows]), ["a", "b"], other="b", group_column="g")
+
+
+@pytest.mark.parametrize(
+    ("content", "delimiter"),
+    [
+        ("id note g value \n1 n A B \n2  A B \n3 n A A \n", " "),
+        ("value,g,note,\nx,B,\nx,A,B,\nx,B,\n", ","),
+    ],
+)
+def test_an_answer_is_never_moved_into_the_groups_place(read, content, delimiter):
+    with pytest.raises(InvalidInputError, match="line 3 has 4 field"):
+        read(content, ["A", "x"], other="x", group_column="g", delimiter=delimiter)

@@ -184,6 +184,11 @@ def test_a_merged_cell_counts_in_each_of_its_rows(read):
     assert read(workbook("A2:A3", data=rows), (0, 9), group_column="group") == [1, 2, 3]
 
 
+def test_under_a_merged_group_a_person_may_have_no_value(read):
+    rows = [["group", "value"], ["A", 1], [None, None], [None, 2], ["B", 3]]
+    assert read(workbook("A2:A4", data=rows), (0, 9), group_column="group") == [1, None, 2, 3]
+
+
 def test_a_stored_number_is_never_taken_for_thousands(read):
     assert read(workbook(data=[["value"], [1.234], ["2,5"]]), BOUNDS) == [1.234, 2.5]
     assert read(workbook(data=[["value"], [1.234]]), BOUNDS, decimal="comma") == [1.234]

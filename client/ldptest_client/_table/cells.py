@@ -17,7 +17,11 @@ Cells = Any
 
 
 def encoded(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
+    try:
+        return text.encode("utf-8", "surrogateescape")
+    except UnicodeError:
+        # JSON can hold half of an emoji.
+        return text.encode("utf-8", "surrogatepass")
 
 
 def decoded(raw: bytes, encoding: str = "utf-8") -> str:
@@ -64,6 +68,7 @@ def matches(cells: Cells, pattern: str) -> Bits:
 
 def lines_match(lines: Cells, pattern: str) -> Bits:
     """Which are the pattern and a line break. To match all at once is three times as fast."""
+    assert not lines.offset
     raw = np.frombuffer(lines.buffers()[2], np.uint8)
     whole = pc.match_substring_regex(cut(raw.data, np.array([len(raw)])), f"^(({pattern})\n)*$")
     if whole[0].as_py() and np.count_nonzero(raw == ord("\n")) == len(lines):

@@ -81,6 +81,7 @@ class Table:
         self._watches = [RepeatWatch(name, scan) for name in scan.names[len(names) :]]
 
     def _add(self, lines: Integers, columns: Sequence[Cells]) -> None:
+        # Text and sheets have left out the skipped lines already, but other formats have not.
         kept = np.arange(len(lines))
         for span in self._wanted.form.skip_lines:
             kept = kept[(lines[kept] < span.start) | (lines[kept] >= span.stop)]

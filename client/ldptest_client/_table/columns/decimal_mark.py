@@ -24,10 +24,8 @@ class Doubt:
 
     def __init__(self, scan: Scan, values: Floats, doubts: dict[DecimalMark, Bits], proofs: Votes):
         self.scan, self.values, self.proofs = scan, values, proofs
-        self.rows, written = (
-            doubts["point"] | doubts["comma"],
-            [m for m in doubts if doubts[m].any()],
-        )
+        self.rows = doubts["point"] | doubts["comma"]
+        written = [mark for mark, rows in doubts.items() if rows.any()]
         self.written = written[0] if len(written) == 1 else None
 
     def guess(self) -> Guess:

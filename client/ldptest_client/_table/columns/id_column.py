@@ -22,12 +22,12 @@ WATCHED_ROWS, _SEARCHED_ROWS, _STRIDE = 10_000, 200_000, 13
 class IdColumn:
     def __init__(self, name: str, scan: Scan) -> None:
         self.name, self._scan, self._digests = name, scan, bytearray()
-        # A fault counts only if the row's group is compared, so each stands in for the row's id.
-        self._faults: dict[bytes, str] = {}
+        # A fault counts only if the row's group is compared. 0 is none; n is the nth cause.
+        self._faults, self._causes = bytearray(), dict[str, int]()
 
     def add(self, cells: Cells) -> None:
         keys = pc.ascii_lower(cells.view(pa.large_string())).view(cells.type).to_pylist()
-        odd = np.flatnonzero(~matches(cells, SIMPLE_ID))
+        odd, faults = np.flatnonzero(~matches(cells, SIMPLE_ID)), bytearray(len(cells))
         for row, text in zip(odd.tolist(), texts_of(take(cells, odd)), strict=True):
             try:
                 if UNDECODED.search(text):
@@ -35,8 +35,8 @@ class IdColumn:
                     raise InvalidInputError(f"an id is not UTF-8. {ADVICE}")
                 keys[row] = id_key(text)
             except InvalidInputError as error:
-                keys[row] = b"\xff" + str(error).encode()
-                self._faults[keys[row]] = str(error)
+                faults[row] = self._causes.setdefault(str(error), len(self._causes) + 1)
+        self._faults += faults
         self._digests += hash_ids(keys).data
 
     @property
@@ -44,9 +44,10 @@ class IdColumn:
         return np.frombuffer(self._digests, "<u8")
 
     def keys(self, kept: Bits) -> Keys:
-        for key, cause in self._faults.items():
-            if len(rows := np.flatnonzero(kept & (self.digests == hash_ids([key])))):
-                raise InvalidInputError(f"{self._scan.at(rows[0])}, {quote(self.name)}: {cause}")
+        faulty = kept & (np.frombuffer(self._faults, np.uint8) > 0)
+        if faulty[row := int(faulty.argmax())]:
+            cause = list(self._causes)[self._faults[row] - 1]
+            raise InvalidInputError(f"{self._scan.at(row)}, {quote(self.name)}: {cause}")
         ranked = np.sort(keys := self.digests if kept.all() else self.digests[kept])
         if len(repeated := ranked[1:][ranked[1:] == ranked[:-1]]):
             both = self._scan.at(*np.flatnonzero(kept & (self.digests == repeated[0]))[:2])

@@ -34,8 +34,8 @@ _DOUBT: dict[DecimalMark, int] = {"point": 2, "comma": 3}
 _PROOF: dict[DecimalMark, int] = {"point": 4, "comma": 5}
 # The numbers that Arrow reads.
 SIMPLE: dict[DecimalMark, str] = {
-    "point": rf"-?(0|[1-9]\d*)(\.\d+)?{STORED}?",
-    "comma": r"-?(0|[1-9]\d*),\d+",
+    "point": r"-?(0|[1-9]\d{0,30})(\.\d{1,30})?" + f"{STORED}?",
+    "comma": r"-?(0|[1-9]\d{0,30}),\d{1,30}",
 }
 _OPTION = "--decimal point or --decimal comma"
 

@@ -38,7 +38,8 @@ def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
         head += empty.sift(chunk.records())
     header = find_header(sample := head[:SAMPLE_ROWS], wanted, "line")
     if header.row and has_row_names(header, sample, first, delimiter, wanted):
-        header.row.insert(0, "")
+        for _, row in sample[header.titles : header.start]:
+            row.insert(0, "")
         header = find_header(sample, wanted, "line")
     if not header.row and wanted.form.delimiter is None and delimiter == ",":
         _check_not_decimal_commas(sample, header.places)

@@ -72,7 +72,8 @@ def _blocks(parts: Parts, fields: Sequence[str], wanted: Wanted) -> Iterator[Blo
                 for name in constants.keys() - table.column_names:
                     table = table.append_column(name, pa.repeat(constants[name], len(batch)))
                 columns = [_cells(table, name, at, wanted) for at, name in enumerate(fields)]
-                yield np.arange(done, done := done + len(batch)) + 1, columns
+                yield done + 1 + np.arange(len(batch)), columns
+                done += len(batch)
 
 
 def _cells(table: Any, name: str, position: int, wanted: Wanted) -> Cells:

@@ -32,11 +32,15 @@ def scan_statistical(file: IO[bytes], kind: str, wanted: Wanted) -> Scan:
 
     fields = [name or "" for name in read(metadataonly=True)[1].column_names]
     places, names = choose_columns(fields, wanted, "the file")
-    (values, about), columns = read(usecols=list({fields[place] for place in places})), []
-    for position, name in enumerate(fields[place] for place in places):
+    chosen, columns = [fields[place] for place in places], []
+    values, about = read(usecols=list(set(chosen)))
+    for position, name in enumerate(chosen):
         # By way of text, so that a short float of 0.1 does not become 0.10000000149.
-        short = about.readstat_variable_types[name] == "float"
-        texts = (as_cell(float(str(np.float32(v))) if short and v else v) for v in values[name])
+        if about.readstat_variable_types[name] == "float":
+            values[name] = [
+                float(str(np.float32(v))) if type(v) is float else v for v in values[name]
+            ]
+        texts = map(as_cell, values[name])
         labels = _labels(about.variable_value_labels.get(name, {}), position, wanted)
         columns.append(cells_of(labels.get(text, text) for text in texts))
     return Scan(f"{kind} data", "row", names, iter([(np.arange(len(columns[0])) + 1, columns)]))

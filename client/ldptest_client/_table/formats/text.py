@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, tee
 from typing import IO
 
 import numpy as np
@@ -27,11 +27,12 @@ from ldptest_protocol.model import Bits, Integers
 
 _LONGEST_ROW, _MOST_PLAIN_FIELDS = 2**24, 500
 # The fields of a plain line, with the delimiter to be filled in. Quotes enclose a whole one, and
-# then it does not begin with a space.
-_FIELD = r'([^"\n{0}]*|""|"[^" \n]([^"\n]|"")*")'
+# then it does not begin with a space. None has a NUL, after which older Arrows lose a row.
+_BARE, _QUOTED = r'[^\x00"\n{0}]*', r'([^\x00"\n]|"")*"'
+_FIELD = rf'({_BARE}|""|"[^\x00" \n]{_QUOTED})'
 # One of them has bytes that begin no kind of space, so the line is not empty.
 _SEEN = r'([^\x00-\x20"{0}\xc2\xe1-\xe3]|\xe3[^\x00-\x80])'
-_FILLED_FIELD = rf'( *{_SEEN}[^"\n{{0}}]*|"{_SEEN}([^"\n]|"")*")'
+_FILLED_FIELD = f'( *{_SEEN}{_BARE}|"{_SEEN}{_QUOTED})'
 
 
 class Text:
@@ -53,7 +54,8 @@ class Text:
         except UnicodeError:
             cause = f"cut short or not {self._file.encoding}. {ADVICE}"
             raise InvalidInputError(f"the text after line {self.lines:,} is {cause}") from None
-        text += "\n" * (text[-1:] not in "\n")
+        if text and not text.endswith("\n"):
+            text += "\n"
         first, self.lines = self.lines + 1, self.lines + text.count("\n")
         if len(end) == _LONGEST_ROW:
             raise InvalidInputError(f"line {self.lines:,} is over {_LONGEST_ROW:,} characters")
@@ -84,9 +86,7 @@ class Chunk:
             try:
                 row = next(csv.reader([line.lstrip(" ")], self._dialect))
                 if row and row[-1].endswith("\n"):
-                    # Strictly, or a quote that is never closed would swallow the people below it.
-                    reader = csv.reader(self._lines_from(place), self._dialect, strict=True)
-                    row, end = next(reader), place + reader.line_num
+                    row, end = self._of_several_lines(place)
                     self._unread[place:end] = False
             except csv.Error:
                 raise InvalidInputError(
@@ -95,9 +95,15 @@ class Chunk:
                 ) from None
             yield self._first + place, row
 
-    def _lines_from(self, start: int) -> Iterator[str]:
+    def _of_several_lines(self, start: int) -> tuple[list[str], int]:
+        """The row, and the place of the next."""
         within = (decoded(self._lines[place].as_py()) for place in range(start, len(self._lines)))
-        return (self._loose_end.sub('"', line.lstrip(" ")) for line in chain(within, self._beyond))
+        ahead, lines = tee(line.lstrip(" ") for line in chain(within, self._beyond))
+        # A quote that is never closed would swallow the people below it.
+        tidy = (self._loose_end.sub('"', line) for line in ahead)
+        next(csv.reader(tidy, self._dialect, strict=True))
+        reader = csv.reader(lines, self._dialect)
+        return next(reader), start + reader.line_num
 
     def split(self, header: Header) -> Batch:
         """Whole records for the odd lines and for any that could be a footer, and a block."""
@@ -105,7 +111,7 @@ class Chunk:
         records += self.records(np.flatnonzero(self._unread)[-MOST_FOOTER_ROWS:])
         if not len(places := np.flatnonzero(self._unread)):
             return sorted(records), None
-        names = list(map(str, range(header.widths[-1])))
+        names = list(map(str, range(header.usual_width)))
         types = {names[place]: pa.large_string() for place in header.places}
         table = arrow.read_csv(
             # An empty line comes first, or Arrow would drop a cell's byte-order mark.
@@ -114,22 +120,27 @@ class Chunk:
             arrow.ParseOptions(delimiter=self._dialect.delimiter),
             arrow.ConvertOptions(check_utf8=False, column_types=types, include_columns=list(types)),
         )
+        assert len(table) == len(places)
         columns = (table[names[place]].chunk(0) for place in header.places)
         columns = (pc.ascii_ltrim(cells, " ") if b" " in self._raw else cells for cells in columns)
         return sorted(records), (self._first + places, [c.view(pa.large_binary()) for c in columns])
 
     def _plain(self, header: Header) -> Bits:
         """The lines that are surely one whole row, and neither empty nor the header over again."""
-        delimiter, (named, width, widest) = self._dialect.delimiter, header.widths
-        if delimiter not in DELIMITERS.values() or widest > _MOST_PLAIN_FIELDS:
-            return ~self._unread
+        delimiter, width, usual = self._dialect.delimiter, header.width, header.usual_width
+        if delimiter not in DELIMITERS.values() or not width <= usual <= _MOST_PLAIN_FIELDS:
+            return np.zeros(len(self._lines), np.bool_)
         rows = (
             "[{0}]".join(_FILLED_FIELD if place == filled else _FIELD for place in range(width))
             for filled in {0, *header.places[:2]}
         )
-        pattern = f"({'|'.join(rows)})" + "[{0}]" * (widest - width)
+        pattern = f"({'|'.join(rows)})" + "[{0}]" * (usual - width)
         plain = lines_match(self._lines, pattern.format(delimiter))
-        if header.row and (name := encoded(header.row[named - 1].split('"')[-1])) in self._raw:
+        if (
+            header.row
+            and (name := encoded(header.row[header.named - 1].split('"')[-1])) in self._raw
+        ):
             last = "".join(rf"\x{byte:02x}" for byte in name)
-            plain &= ~lines_match(self._lines, f'.*{last}"?([{delimiter}].*){{{widest - named}}}')
+            further = f"([{delimiter}].*)" * (usual - header.named)
+            plain &= ~lines_match(self._lines, f'.*{last}"?{further}')
         return plain

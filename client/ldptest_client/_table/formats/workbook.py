@@ -31,7 +31,7 @@ def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
     except calamine.CalamineError as error:
         raise InvalidInputError(f"the file cannot be read as a workbook: {error}") from None
     empty = EmptyRows(wanted.form)
-    records = empty.sift(_records(sheet, file))
+    records = empty.sift(_records(sheet, file, wanted))
     head = list(islice(records, SAMPLE_ROWS))
     batches = ((some, None) for some in iter(lambda: list(islice(records, ROWS_PER_BLOCK)), []))
     body = Body(head, find_header(head, wanted, "row"), wanted, "row")
@@ -50,7 +50,8 @@ def _choose_sheet(workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: 
         raise InvalidInputError("the workbook is empty, or its sheets are hidden (see --sheet)")
 
     def fits(sheet: Sheet) -> bool:
-        sample = list(islice(EmptyRows(wanted.form).sift(_records(sheet, file)), SAMPLE_ROWS))
+        records = EmptyRows(wanted.form).sift(_records(sheet, file, wanted))
+        sample = list(islice(records, SAMPLE_ROWS))
         return wanted.form.header is False or header_index(sample, wanted) is not None
 
     if len(fitting := list(filter(fits, sheets))) > 1:
@@ -60,15 +61,18 @@ def _choose_sheet(workbook: calamine.CalamineWorkbook, file: IO[bytes], wanted: 
     return max(fitting or sheets, key=lambda sheet: sheet.height)
 
 
-def _records(sheet: Sheet, file: IO[bytes]) -> Iterator[Record]:
+def _records(sheet: Sheet, file: IO[bytes], wanted: Wanted) -> Iterator[Record]:
     """From column A, where calamine starts at the first in use. A merged cell fills its rows."""
     margin, merged = [""] * (sheet.start[1] if sheet.start else 0), defaultdict(list)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         merged[top + 1].append((left, bottom + 1))
     carried: list[tuple[int, int, str]] = []
+    groups = LabelIndex(wanted.groups if wanted.group_column else ())
     for number, values in enumerate(_values(sheet, file), start=1):
         row = margin + [value if type(value) is str else as_cell(value) for value in values]
-        in_use, carried = filled(row), [each for each in carried if number <= each[1]]
+        carried = [(place, last, cell) for place, last, cell in carried if number <= last]
+        # A merged title leaves an empty row, but a merged group leaves a person with no value.
+        in_use = filled(row) or any(cell in groups for _, _, cell in carried)
         for place, _, cell in carried:
             row[place] = cell
         carried += [(at, last, row[at]) for at, last in merged.get(number, ()) if at < len(row)]

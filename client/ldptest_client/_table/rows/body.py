@@ -30,7 +30,14 @@ class Body:
         self._top = head[header.start - 1][0] if header.start else 0
         self._first, self._sample = head[header.start :], head[header.start : SAMPLE_ROWS]
         self._trimmings, self._repeats = Trimmings(self._sample, header, wanted, unit), 0
+        # A field too many would move an answer to a later group or id, and between spaces an
+        # empty one vanishes.
+        places = header.places[: len(wanted.names)]
+        answer_first = min(places[: len(wanted.columns)]) < max(places)
+        self._could_shift = wanted.private and (answer_first or delimiter == " ")
         self._check_spans(head[: header.titles] + self._first)
+        if not header.row:
+            self._trimmings.check_titles(head[: header.titles])
         self._left_out(head[: header.titles], "a title")
         self._left_out(head[header.titles + 1 : header.start], "part of the header")
         if header.row and (kind := self._trimmings.below_header()):
@@ -56,7 +63,7 @@ class Body:
         if self._wanted.group_column is None and self._wanted.id_column is None:
             doubted = self._wanted.private and end and not self._is_told_apart()
             doubted_to = held[end - 1][0] if doubted else 0
-            lines = empty.people(set(self._header.widths), self._top, doubted_to, self._unit)
+            lines = empty.people(self._header.widths, self._top, doubted_to, self._unit)
             yield lines, [cells_of([""] * len(lines))] * len(self._header.places)
         if self._repeats:
             log.info(f"Left out {self._repeats:,} repeat(s) of the header.")
@@ -73,43 +80,52 @@ class Body:
         return lines[order], [take(cells, order) for cells in joined]
 
     def _is_person(self, line: int, row: list[str]) -> bool:
-        header, width = self._header, self._header.width
+        header, count = self._header, len(row)
         if row == [""] and 1 not in header.widths:
             return False
-        if len(row) not in header.widths or (len(row) > width and filled(row[width:])):
-            others = "the header has" if header.row else "most have"
-            cause = " A text or number that holds the delimiter needs quotes." * (len(row) > width)
-            if header.usual_width > width:
-                cause += " If rows begin with their names, give --row-names."
-            raise InvalidInputError(
-                f"{self._unit} {line:,} has {len(row)} field(s), and {others} {width}.{cause} Mend "
-                f"it, or give --skip-lines {line} if it is not a person, or the right --delimiter."
-            )
-        if not header.may_repeat(row):
-            return True
-        names = [fold(name) for name in filled(header.row)]
-        alike = len(names) > 1 and [fold(cell).strip('"') for cell in filled(row)] == names
-        repeat = alike and not self._trimmings.has_label(row)
-        self._repeats += repeat
-        return not repeat
+        if count not in header.widths or (count > header.width and filled(row[header.width :])):
+            raise self._wrong_width(line, count, header.width, "the header has")
+        if header.row and row[header.named - 1] == header.row[header.named - 1]:
+            names = [fold(name) for name in filled(header.row)]
+            alike = len(names) > 1 and [fold(cell).strip('"') for cell in filled(row)] == names
+            if alike and not self._trimmings.has_label(row):
+                self._repeats += 1
+                return False
+        if count != header.usual_width and self._could_shift:
+            raise self._wrong_width(line, count, header.usual_width, "most have")
+        return True
+
+    def _wrong_width(self, line: int, count: int, width: int, others: str) -> InvalidInputError:
+        others = others if self._header.row else "most have"
+        cause = " A text or number that holds the delimiter needs quotes." if count > width else ""
+        if self._header.usual_width > width:
+            cause += " If rows begin with their names, give --row-names."
+        return InvalidInputError(
+            f"{self._unit} {line:,} has {count} field(s), and {others} {width}.{cause} Mend it, or "
+            f"give --skip-lines {line} if it is not a person, or the right --delimiter."
+        )
 
     def _check_spans(self, records: Sequence[Record]) -> None:
         """One person's stray quote, closed by another's, would swallow all who lie between."""
-        delimiter, width = self._delimiter, min(self._header.widths)
+        delimiter, width = self._delimiter, self._header.named
         for line, row in records if self._wanted.private and delimiter else ():
-            lines = delimiter.join(row).split("\n")
-            if len(lines) > 1 and all(each.count(delimiter) + 1 >= width for each in filled(lines)):
+            if "\n" not in (text := delimiter.join(row)):
+                continue
+            lines = [each for each in text.split("\n") if each.strip(f' "{delimiter}')]
+            whole = [each.count(delimiter) + 1 >= width for each in lines]
+            if all(whole) or (whole[0] and 2 * sum(whole) > len(whole) + 1):
+                last = line + text.count("\n")
                 raise InvalidInputError(
-                    f"line {line:,} opens a quote that is closed on line {line + len(lines) - 1:,}"
-                    ", although each line looks like a whole row. Remove the quotes if they are "
-                    "rows, or the line breaks if they are one cell."
+                    f"line {line:,} opens a quote that is closed on line {last:,}, although its "
+                    "lines look like whole rows. Remove the quotes if they are rows, or the line "
+                    "breaks if they are one cell."
                 )
 
     def _is_told_apart(self) -> bool:
         """Whether another column is always filled, so that no person's row would be empty."""
         widths, answers = self._header.widths, self._header.places[: len(self._wanted.columns)]
         rows = [row for _, row in self._sample if len(row) in widths]
-        others = set(range(min(widths))) - set(answers)
+        others = set(range(self._header.named)) - set(answers)
         return any(all(row[place].strip() for row in rows) for place in others)
 
     def _left_out(self, records: Sequence[Record], kind: str) -> None:

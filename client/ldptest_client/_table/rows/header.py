@@ -1,12 +1,11 @@
 """Finding the header among a table's first rows, and the wanted columns in it."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from statistics import median_high
+from statistics import median_high, mode
 
 from ldptest_client._table.code_pages import ADVICE, UNDECODED, decode_alone
 from ldptest_client._table.layout import Wanted
@@ -38,20 +37,20 @@ class Header:
     usual_width: int
 
     @cached_property
-    def widths(self) -> list[int]:
-        """The numbers of fields that a row may have, as a delimiter may close it or the header."""
+    def named(self) -> int:
+        """The number of fields up to the last name."""
         named = [place + 1 for place, name in enumerate(self.row) if name.strip()]
-        least = max(named, default=self.usual_width)
-        return sorted([least, len(self.row) or least, max(self.usual_width, least)])
+        return max(named, default=self.usual_width)
+
+    @cached_property
+    def widths(self) -> set[int]:
+        """The numbers of fields that a row may have, as a delimiter may close it or the header."""
+        return {self.named, len(self.row) or self.named, max(self.usual_width, self.named)}
 
     @cached_property
     def width(self) -> int:
         """The number of fields that may hold text."""
-        return self.widths[1]
-
-    def may_repeat(self, row: list[str]) -> bool:
-        """Whether a row of one of those widths has the last name, as the header over again does."""
-        return bool(self.row) and row[self.widths[0] - 1] == self.row[self.widths[0] - 1]
+        return min(max(self.usual_width, self.named), len(self.row) or self.named)
 
 
 def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
@@ -68,9 +67,30 @@ def find_header(sample: Sequence[Record], wanted: Wanted, unit: str) -> Header:
     if wanted.form.header is None and all(name.strip().isdecimal() for name in wanted.names):
         _check_not_data(sample, index, wanted, unit)
     places, names = choose_columns(row, wanted, f"the header on {unit} {sample[index][0]:,}")
-    start, answers = index + 1 + bool(joined), places[: len(wanted.columns) * wanted.private]
+    answers = places[: len(wanted.columns)] if wanted.private else ()
+    for title in sample[:index] if answers else ():
+        _check_not_the_header(title, sample[index], answers, wanted, unit)
+    start = index + (2 if joined else 1)
     start += further_header_rows(row, rows[start:], answers)
     return Header(row, index, start, places, names, usual_width(sample[index + 1 :] or sample[-1:]))
+
+
+def _check_not_the_header(
+    title: Record, chosen: Record, answers: Sequence[int], wanted: Wanted, unit: str
+) -> None:
+    """Or an answer that is its column's name would make titles of everyone above it."""
+    (line, upper), (below, lower) = title, chosen
+    keys = list(map(name_key, _decoded(upper, wanted)))
+    if filled(lower[len(upper) + 1 :]) or not set(map(name_key, wanted.names)) <= set(keys):
+        return
+    # A row's name, which has no heading, puts its answer one place further on.
+    shifts = {0, int(len(lower) > len(upper))}
+    for name, place in zip(wanted.columns, answers, strict=True):
+        if any(place - at in shifts for at, key in enumerate(keys) if key == name_key(name)):
+            raise InvalidInputError(
+                f"{unit} {line:,} or {below:,} may be the header, as both have {quote(name)}. "
+                f"Give --skip-lines {line} if it is a title, or --header if it is the header."
+            )
 
 
 def _in_two_rows(rows: Sequence[list[str]], wanted: Wanted) -> tuple[int, list[str]] | None:
@@ -84,7 +104,7 @@ def _in_two_rows(rows: Sequence[list[str]], wanted: Wanted) -> tuple[int, list[s
 
 
 def usual_width(records: Sequence[Record]) -> int:
-    return Counter(len(row) for _, row in records).most_common(1)[0][0]
+    return mode(len(row) for _, row in records)
 
 
 def header_index(sample: Sequence[Record], wanted: Wanted) -> int | None:
@@ -111,6 +131,9 @@ def _decoded(row: list[str], wanted: Wanted) -> list[str]:
 
 
 def _is_full(row: list[str], rows: Sequence[list[str]]) -> bool:
+    """pandas and R leave the first names blank, where a title leaves the last."""
+    if row[-1].strip() and len(row) == mode(map(len, rows)):
+        return True
     return 2 * len(filled(row)) > median_high(len(filled(cells)) for cells in rows)
 
 

@@ -53,6 +53,12 @@ class Trimmings:
             if place < len(row)
         )
 
+    def check_titles(self, titles: Sequence[Record]) -> None:
+        """With no header to end them, a row that has only an answer looks like a title."""
+        for line, row in titles:
+            if self._could_take_part(row) and not filled(self._blind(row)):
+                raise self._doubt(line, row)
+
     def below_header(self) -> str | None:
         """What the first row is, if it is not a person."""
         if self._sample and self._agreed(self._is_rule):
@@ -61,7 +67,7 @@ class Trimmings:
 
     def footer_start(self, last: Sequence[Record]) -> int:
         """Where totals and remarks begin among the last rows. Text among the data is neither."""
-        start, blind = (self._footer_start(last, guard=guard) for guard in (False, True))
+        start, blind = (self._footer_start(last, blindly) for blindly in (False, True))
         if start != blind:
             raise self._doubt(*last[min(start, blind)])
         return start
@@ -122,7 +128,7 @@ class Trimmings:
                 return False
         return signs >= 2
 
-    def _footer_start(self, last: Sequence[Record], *, guard: bool) -> int:
+    def _footer_start(self, last: Sequence[Record], blindly: bool) -> int:
         seen = Counter(
             (place, fold(cell))
             for _, row in dict([*self._sample, *last]).items()
@@ -132,9 +138,9 @@ class Trimmings:
         end = len(last)
         for index in range(len(last) - 1, 0, -1):
             line, row = last[index]
-            guarded = self._could_take_part(row)
-            complete = guarded and self._is_complete_but_for_answers(row)
-            row = self._blind(row) if (blind := guard and guarded) else row
+            complete = self._could_take_part(row) and self._is_complete_but_for_answers(row)
+            blind = blindly and self._could_take_part(row)
+            row = self._blind(row) if blind else row
             cells = filled(row)
             text, place = (fold(cells[0]), row.index(cells[0])) if cells else ("", -1)
             if not (cells or blind) or self.has_label(row) or seen[place, text] > 1:
