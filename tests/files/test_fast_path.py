@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from ldptest import InvalidInputError
 from ldptest_client._people import id_keys
+from ldptest_client._table import cells
 from ldptest_client._table.cells import cells_of
 from ldptest_client._table.columns import id_column, number_column
 from ldptest_client._table.formats import delimited
@@ -130,6 +131,7 @@ def rows_read(monkeypatch, caplog):
 
 def test_the_same_people_notes_and_errors(tmp_path, caplog, monkeypatch, rows_read):
     monkeypatch.setattr(id_column, "WATCHED_ROWS", 100)
+    monkeypatch.setattr(cells, "_RUN", 16)
     path = tmp_path / "people.csv"
 
     @settings(max_examples=120, suppress_health_check=list(HealthCheck))

@@ -14,6 +14,7 @@ from ldptest_protocol.model import Bits, Integers, Values
 
 # An array of type `large_binary`, with no nulls.
 Cells = Any
+_RUN = 128
 
 
 def encoded(text: str) -> bytes:
@@ -33,7 +34,7 @@ def cells_of(texts: Iterable[str]) -> Cells:
     return cut(b"".join(raw), np.fromiter(map(len, raw), np.int64).cumsum())
 
 
-def cut(raw: bytes | memoryview, ends: Integers) -> Cells:
+def cut(raw: bytes, ends: Integers) -> Cells:
     buffers = [None, pa.py_buffer(np.append(0, ends)), pa.py_buffer(raw)]
     return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
 
@@ -67,10 +68,14 @@ def matches(cells: Cells, pattern: str) -> Bits:
 
 
 def lines_match(lines: Cells, pattern: str) -> Bits:
-    """Which are the pattern and a line break. To match all at once is three times as fast."""
+    """Which are the pattern and a line break. Runs of them are tried first, which is faster."""
     assert not lines.offset
-    raw = np.frombuffer(lines.buffers()[2], np.uint8)
-    whole = pc.match_substring_regex(cut(raw.data, np.array([len(raw)])), f"^(({pattern})\n)*$")
-    if whole[0].as_py() and np.count_nonzero(raw == ord("\n")) == len(lines):
-        return np.ones(len(lines), np.bool_)
-    return as_bits(pc.match_substring_regex(lines, f"^({pattern})\n$"))
+    starts, raw = np.frombuffer(lines.buffers()[1], np.int64), lines.buffers()[2]
+    runs = cut(raw, np.append(starts[_RUN : len(lines) : _RUN], starts[len(lines)]))
+    found = as_bits(pc.match_substring_regex(runs, f"^(({pattern})\n)*$")).repeat(_RUN)[
+        : len(lines)
+    ]
+    found &= np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n")) == len(lines)
+    if len(rest := np.flatnonzero(~found)):
+        found[rest] = as_bits(pc.match_substring_regex(take(lines, rest), f"^({pattern})\n$"))
+    return found

@@ -69,8 +69,9 @@ class Chunk:
     """The lines up to line `last`. A quote that is opened in them may be closed `beyond`."""
 
     def __init__(self, text: str, last: int, delimiter: str, beyond: Iterable[str] = ()) -> None:
-        self._raw = raw = encoded(text)
-        self._lines = cut(raw, np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("\n")) + 1)
+        self._raw = encoded(text)
+        self._ends = np.flatnonzero(np.frombuffer(self._raw, np.uint8) == ord("\n")) + 1
+        self._lines = cut(self._raw, self._ends)
         self._unread = np.ones(len(self._lines), np.bool_)
         self._first, self._beyond = last - len(self._lines) + 1, beyond
         self._dialect = csv.reader((), delimiter=delimiter, skipinitialspace=True).dialect
@@ -136,11 +137,9 @@ class Chunk:
         )
         pattern = f"({'|'.join(rows)})" + "[{0}]" * (usual - width)
         plain = lines_match(self._lines, pattern.format(delimiter))
-        if (
-            header.row
-            and (name := encoded(header.row[header.named - 1].split('"')[-1])) in self._raw
-        ):
-            last = "".join(rf"\x{byte:02x}" for byte in name)
-            further = f"([{delimiter}].*)" * (usual - header.named)
-            plain &= ~lines_match(self._lines, f'.*{last}"?{further}')
+        if header.row:
+            name = re.escape(header.row[header.named - 1].split('"')[-1])
+            further = f"[{delimiter}].*" if usual > header.named else ""
+            repeats = re.finditer(encoded(f'{name}"?{further}\n'), self._raw)
+            plain[self._ends.searchsorted([repeat.end() for repeat in repeats])] = False
         return plain
