@@ -10,6 +10,7 @@ import pickle
 import random
 import tarfile
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -65,6 +66,11 @@ def json_lines(*objects):
 def test_a_zip_that_holds_one_table(read, table):
     clutter = dict.fromkeys(["data/", "__MACOSX/._t", ".DS_Store", "README.txt", "codes.pdf"], "")
     assert read(zipped({"data/t": table} | clutter), BOUNDS) == [1.5, 2]
+
+
+def test_a_workbook_of_excel_97(read):
+    path = Path(__file__).with_name("two_people.xls.gz")
+    assert read(path, BOUNDS, group_column="g") == [1.234, 2.5]
 
 
 def test_an_opendocument_sheet_is_a_workbook_and_not_an_archive(read):
