@@ -72,9 +72,9 @@ def lines_match(lines: Cells, pattern: str) -> Bits:
     assert not lines.offset
     starts, raw = np.frombuffer(lines.buffers()[1], np.int64), lines.buffers()[2]
     runs = cut(raw, np.append(starts[_RUN : len(lines) : _RUN], starts[len(lines)]))
-    found = as_bits(pc.match_substring_regex(runs, f"^(({pattern})\n)*$")).repeat(_RUN)[
-        : len(lines)
-    ]
+    whole = as_bits(pc.match_substring_regex(runs, f"^(({pattern})\n)*$"))
+    found = whole.repeat(_RUN)[: len(lines)]
+    # A cell with a line break of its own could pass for two.
     found &= np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n")) == len(lines)
     if len(rest := np.flatnonzero(~found)):
         found[rest] = as_bits(pc.match_substring_regex(take(lines, rest), f"^({pattern})\n$"))

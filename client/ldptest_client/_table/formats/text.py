@@ -1,7 +1,7 @@
 """Reading whole lines of text, and splitting them into rows.
 
 Arrow splits the plain lines, in which there is nothing to find. Every other line is read alone by
-the `csv` module, so an odd cell slows no row but its own.
+the `csv` module, so an odd cell adds little time.
 """
 
 import csv
@@ -25,7 +25,9 @@ from ldptest_client._table.scan import Record
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.model import Bits, Integers
 
-_LONGEST_ROW, _MOST_PLAIN_FIELDS = 2**24, 500
+_LONGEST_ROW = 2**24
+# The pattern for a much wider row is slower than the `csv` module.
+_MOST_PLAIN_FIELDS = 200
 # The fields of a plain line, with the delimiter to be filled in. Quotes enclose a whole one, and
 # then it does not begin with a space. None has a NUL, after which older Arrows lose a row.
 _BARE, _QUOTED = r'[^\x00"\n{0}]*', r'([^\x00"\n]|"")*"'
