@@ -142,6 +142,8 @@ def _show_receipt(receipt: Receipt, waited: bool) -> None:
     say(f"Sent {receipt.sent:,} private views.")
     if receipt.earlier:
         say(f"{receipt.earlier:,} people had answered before, and were not asked again.")
+        if receipt.sent:
+            say("Any of their views that had not been delivered are among those sent.")
     if receipt.late:
         say(
             f"{receipt.late:,} views arrived when their round was closed or full, and do not count."

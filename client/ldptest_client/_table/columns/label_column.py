@@ -80,6 +80,6 @@ class LabelColumn:
         advice = self.scan.remedy(row, quote(text))
         if 2 * more >= len(unknown) > 2:
             # Calling so many missing would turn the study into noise.
-            advice = "Check --column, and that the file uses the study's labels."
+            advice = "Check --column, and that the file uses the study's labels (or --categories)."
         advice += f" The file is not UTF-8. {ADVICE}" if UNDECODED.search(raw) else ""
         return UnknownLabelError(fault, text, domain.categories, advice)
