@@ -178,6 +178,14 @@ def test_a_folder_of_parts_with_the_group_in_their_paths(read, tmp_path):
         read(folder, BOUNDS)
 
 
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-16"])
+def test_a_code_page_applies_to_neither_stored_numbers_nor_folder_names(read, tmp_path, encoding):
+    table, groups = pa.table({"g": ["да", "нет"], "value": [1.5, 2.5]}), ["да", "нет"]
+    pq.write_to_dataset(table, tmp_path / "parts", partition_cols=["g"])
+    options = {"group_column": "g", "groups": groups, "encoding": encoding}
+    assert read(tmp_path / "parts", BOUNDS, **options) == [1.5, 2.5]
+
+
 def test_an_unreadable_column_does_harm_only_if_it_is_used(read):
     broken = pa.array([b"ok", b"\xff"]).view(pa.string())
     content = parquet(value=[1, 2], note=broken, user_id=broken, user=[[1], [1]])

@@ -63,8 +63,12 @@ def as_bits(booleans: Any) -> Bits:
     return as_numpy(booleans.cast(pa.uint8())).astype(np.bool_)
 
 
+def with_suffix(cells: Cells, suffix: str) -> Cells:
+    return pc.binary_replace_slice(cells, 2**30, 2**30, suffix)
+
+
 def matches(cells: Cells, pattern: str) -> Bits:
-    return lines_match(pc.binary_replace_slice(cells, 2**30, 2**30, "\n"), pattern)
+    return lines_match(with_suffix(cells, "\n"), pattern)
 
 
 def lines_match(lines: Cells, pattern: str) -> Bits:

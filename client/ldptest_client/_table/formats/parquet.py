@@ -8,9 +8,8 @@ from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ldptest_client._table.cells import Cells, cells_of, texts_of
+from ldptest_client._table.cells import Cells, cells_of, texts_of, with_suffix
 from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.header import choose_columns
 from ldptest_client._table.scan import STORED, Block, Scan, as_cell
@@ -69,9 +68,12 @@ def _blocks(parts: Parts, fields: Sequence[str], wanted: Wanted) -> Iterator[Blo
         with _opened(part) as parquet:
             for batch in parquet.iter_batches(columns=fields, use_threads=False):
                 table = _flatten(pa.Table.from_batches([batch]))
-                for name in constants.keys() - table.column_names:
-                    table = table.append_column(name, pa.repeat(constants[name], len(batch)))
-                columns = [_cells(table, name, at, wanted) for at, name in enumerate(fields)]
+                columns = [
+                    cells_of([constants[name]] * len(batch))
+                    if name in constants and name not in table.column_names
+                    else _cells(table, name, position, wanted)
+                    for position, name in enumerate(fields)
+                ]
                 yield done + 1 + np.arange(len(batch)), columns
                 done += len(batch)
 
@@ -89,7 +91,8 @@ def _cells(table: Any, name: str, position: int, wanted: Wanted) -> Cells:
     text = column if "binary" in str(column.type) else column.cast(pa.large_string())
     if pa.types.is_floating(column.type) and not wanted.is_number(position):
         return cells_of(map(as_cell, text.cast(pa.float64()).to_pylist()))
+    cells = text.cast(pa.large_binary())
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        text = pc.binary_replace_slice(text, 999, 999, STORED)
-    cells = text.cast(pa.large_binary()).fill_null(b"")
+        return with_suffix(cells, STORED).fill_null(b"")
+    cells = cells.fill_null(b"")
     return cells_of(texts_of(cells, wanted.form.encoding)) if wanted.form.encoding else cells
