@@ -26,8 +26,7 @@ class LenientTable(Table):
         self._page_of(self.scan.header, wanted.names)
         for column in filter(None, (self.groups, self.labels)):
             page = self._page_of(list(column.seen), column.declared)
-            texts = (text if text.isascii() else in_page(text, page) for text in column.seen)
-            column.texts = ["" if text in column.marks else text for text in texts]
+            column.decoded = [raw if raw.isascii() else in_page(raw, page) for raw in column.seen]
 
     def _page_of(self, texts: Sequence[str], expected: Sequence[str]) -> str:
         keys = {fold(text) for text in expected if not text.isascii()}

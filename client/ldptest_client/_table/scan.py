@@ -10,7 +10,6 @@ from ldptest_protocol.model import Integers
 
 log = logging.getLogger("ldptest")
 
-ROWS_PER_BLOCK = 2**14
 # How far the reader looks for the header and the habits of a file.
 SAMPLE_ROWS = 200
 # Ends the text of a number that the file stores as one, whose point is surely a decimal point.

@@ -68,6 +68,8 @@ class RepeatWatch:
         self._first, self._named = cells_of([]), bytearray()
 
     def add(self, cells: Cells) -> None:
+        if self._repeat:
+            return
         early, start = cells[: WATCHED_ROWS - len(self._first)], len(self._scan.lines) - len(cells)
         self._first = pa.concat_arrays([self._first, early])
         self._named.extend(not is_missing(text) for text in texts_of(early))
@@ -75,7 +77,7 @@ class RepeatWatch:
         found = pc.index_in(take(cells, places), self._first)
         firsts, rows = as_numpy(found.drop_null()), start + places[as_bits(found.is_valid())]
         if len(again := np.flatnonzero((firsts < rows) & np.take(self._named, firsts))):
-            self._repeat = self._repeat or self._scan.at(firsts[again[0]], rows[again[0]])
+            self._repeat = self._scan.at(firsts[again[0]], rows[again[0]])
 
     def warn(self) -> None:
         if self._repeat:

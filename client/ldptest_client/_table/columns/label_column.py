@@ -24,7 +24,7 @@ _LONGEST = 1000
 class LabelColumn:
     def __init__(self, position: int, scan: Scan, wanted: Wanted) -> None:
         self.name, self.scan, self.declared = scan.names[position], scan, wanted.labels(position)
-        self.marks, self._codes = LabelIndex(wanted.form.missing_marks), array("I")
+        self._marks, self._codes = LabelIndex(wanted.form.missing_marks), array("I")
         # Each text as the file has it, and its code.
         self.seen: dict[str, int] = {}
 
@@ -43,11 +43,14 @@ class LabelColumn:
         return np.frombuffer(self._codes, np.uint32)
 
     @cached_property
+    def decoded(self) -> list[str]:
+        declared = LabelIndex(self.declared)
+        return [decode_alone(raw, declared.find, self._marks.find) for raw in self.seen]
+
+    @cached_property
     def texts(self) -> list[str]:
         """What each code stands for. The holder's own marks of a missing value give ""."""
-        declared = LabelIndex(self.declared)
-        texts = (decode_alone(raw, declared.find, self.marks.find) for raw in self.seen)
-        return ["" if text in self.marks else text for text in texts]
+        return ["" if text in self._marks else text for text in self.decoded]
 
     def missing(self) -> Bits:
         return np.array(list(map(is_missing, self.texts)))[self.codes]

@@ -1,5 +1,6 @@
 """CSV and its kin: text with one row a line."""
 
+import io
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,13 +27,13 @@ _SPACED = re.compile(r'"[^"\n]*"(( "[^"\n]*")+\n|\n("[^"\n]*" \S.*\n){2})')
 def scan_text(file: IO[bytes], start: bytes, wanted: Wanted) -> Scan:
     text, delimiter = Text(file, start, wanted.form), wanted.form.delimiter
     first = list(islice(text, FIRST_LINES))
+    rest = iter(lambda: text.read(CHUNK_CHARACTERS), "")
     if is_json_lines(opening := "".join(first)[: len(start)], delimiter):
-        return scan_json_lines(chain(first, text), wanted)
+        return scan_json_lines(chain(first, chain.from_iterable(map(io.StringIO, rest))), wanted)
     if first and (hint := _EXCEL_HINT.fullmatch(first[0])):
         delimiter, first[0] = delimiter or hint[1], "\n"
     delimiter = delimiter or (" " if _SPACED.match(opening) else _find_delimiter(first, wanted))
-    parts = chain(["".join(first)], iter(lambda: text.read(CHUNK_CHARACTERS), ""))
-    chunks = (Chunk(part, text.lines, delimiter, text) for part in parts)
+    chunks = (Chunk(part, text.lines, delimiter, text) for part in chain(["".join(first)], rest))
     empty, head = EmptyRows(wanted.form), list[Record]()
     while len(head) < SAMPLE_ROWS and (chunk := next(chunks, None)):
         head += empty.sift(chunk.records())

@@ -13,10 +13,11 @@ from ldptest_client._table.layout import Wanted
 from ldptest_client._table.rows.body import Body
 from ldptest_client._table.rows.empty_rows import EmptyRows
 from ldptest_client._table.rows.header import find_header, header_index
-from ldptest_client._table.scan import ROWS_PER_BLOCK, SAMPLE_ROWS, Record, Scan, as_cell, filled
+from ldptest_client._table.scan import SAMPLE_ROWS, Record, Scan, as_cell, filled
 from ldptest_protocol.errors import InvalidInputError
 from ldptest_protocol.labels import LabelIndex, quote, suggest
 
+_ROWS_PER_BATCH = 2**14
 _VISIBLE = calamine.SheetTypeEnum.WorkSheet, calamine.SheetVisibleEnum.Visible
 Sheet = calamine.CalamineSheet
 
@@ -33,7 +34,7 @@ def scan_workbook(file: IO[bytes], wanted: Wanted) -> Scan:
     empty = EmptyRows(wanted.form)
     records = empty.sift(_records(sheet, file, wanted))
     head = list(islice(records, SAMPLE_ROWS))
-    batches = ((some, None) for some in iter(lambda: list(islice(records, ROWS_PER_BLOCK)), []))
+    batches = ((some, None) for some in iter(lambda: list(islice(records, _ROWS_PER_BATCH)), []))
     body = Body(head, find_header(head, wanted, "row"), wanted, "row")
     return body.scan(f"sheet {quote(sheet.name)}", batches, empty)
 
